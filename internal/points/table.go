@@ -1,0 +1,137 @@
+package points
+
+import (
+	"bytes"
+	"fmt"
+	"sync"
+
+	"github.com/freshet/freshet/internal/memory"
+	"github.com/freshet/freshet/internal/store"
+	"github.com/freshet/freshet/internal/vector"
+	"github.com/freshet/freshet/internal/vfs"
+)
+
+// Table holds points in memory, in a few flat arrays. It only grows and never changes a
+// slot, so a reader that fixes a length has an immutable view. It is safe for concurrent use.
+type Table struct {
+	space *vector.Space
+
+	mu       sync.RWMutex
+	rows     []byte // with room to spare
+	records  []byte
+	starts   []int    // by slot, into records
+	previous []uint32 // by slot: 1 + the slot that last had this ID, or 0
+	newest   []uint32 // open addressing by ID: 1 + slot, or 0
+}
+
+// NewTable returns an empty table.
+func NewTable(space *vector.Space) *Table { return &Table{space: space} }
+
+// Space returns the space of the table's rows.
+func (t *Table) Space() *vector.Space { return t.space }
+
+// Len returns the number of slots.
+func (t *Table) Len() int {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return len(t.starts)
+}
+
+// Rows returns the rows, and past them the room in which the next ones will appear.
+func (t *Table) Rows() vector.Matrix {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.space.Matrix(t.rows)
+}
+
+// Append copies a point into the next slot.
+func (t *Table) Append(row []byte, record Record) uint32 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	slot := len(t.starts)
+	if slot*t.space.RowSize == len(t.rows) {
+		t.grow(max(2*slot, 64))
+	}
+	copy(t.rows[slot*t.space.RowSize:], row[:t.space.RowSize])
+	t.starts = append(t.starts, len(t.records))
+	t.records = record.Append(t.records)
+	cell := t.cell(record.ID)
+	t.previous = append(t.previous, *cell)
+	*cell = uint32(slot) + 1
+	return uint32(slot)
+}
+
+// grow makes room for capacity slots, a power of two.
+func (t *Table) grow(capacity int) {
+	rows := memory.Large[byte](capacity * t.space.RowSize)
+	copy(rows, t.rows)
+	old := t.newest
+	t.rows, t.newest = rows, make([]uint32, 2*capacity)
+	for _, entry := range old {
+		if entry != 0 {
+			*t.cell(t.record(entry - 1).ID) = entry
+		}
+	}
+}
+
+// cell returns where id is, or belongs, in newest.
+func (t *Table) cell(id []byte) *uint32 {
+	mask := uint64(len(t.newest) - 1)
+	for i := Hash(id); ; i++ {
+		if cell := &t.newest[i&mask]; *cell == 0 || bytes.Equal(t.record(*cell-1).ID, id) {
+			return cell
+		}
+	}
+}
+
+func (t *Table) record(slot uint32) Record {
+	return ParseRecord(store.NewParser(t.records[t.starts[slot]:]))
+}
+
+// Record returns a slot's record, whose slices stay valid and must not be changed.
+func (t *Table) Record(slot uint32) Record {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.record(slot)
+}
+
+// Find returns the newest of the first n slots that has the ID.
+func (t *Table) Find(id []byte, n int) (slot uint32, ok bool) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if n == 0 {
+		return 0, false
+	}
+	entry := *t.cell(id)
+	for int(entry) > n {
+		entry = t.previous[entry-1]
+	}
+	return entry - 1, entry != 0
+}
+
+// WriteSegment stores the slots from first on in a new file.
+func (t *Table) WriteSegment(dir vfs.Dir, number uint64, first int) (store.Ref, error) {
+	t.mu.RLock()
+	count := len(t.starts) - first
+	rows, records := t.rows[first*t.space.RowSize:][:count*t.space.RowSize], t.records[t.starts[first]:]
+	t.mu.RUnlock()
+	return store.WriteBlob(dir, number, store.Segment, func(w *store.Writer) {
+		w.AppendUint32(uint32(first), uint32(count), uint32(t.space.RowSize))
+		w.Append(rows)
+		w.Append(records)
+	})
+}
+
+// ReadSegment appends the points of a file from WriteSegment.
+func (t *Table) ReadSegment(dir vfs.Dir, ref store.Ref) error {
+	return store.ReadBlob(dir, ref, store.Segment, nil, func(p *store.Parser) error {
+		first, count, size := int(p.Uint32()), int(p.Uint32()), int(p.Uint32())
+		if first != t.Len() || size != t.space.RowSize {
+			return fmt.Errorf("it has rows of %d bytes from slot %d, not of %d from %d", size, first, t.space.RowSize, t.Len())
+		}
+		for rows := p.Bytes(count * size); len(rows) > 0 && p.Err() == nil; rows = rows[size:] {
+			t.Append(rows, ParseRecord(p))
+		}
+		return nil
+	})
+}

@@ -1,0 +1,108 @@
+// Package vamana holds the graph algorithms that the TempIndex and the LTI share,
+// apart from how either stores its graph.
+package vamana
+
+import (
+	"slices"
+	"sort"
+)
+
+// MaxDegree bounds Params.Degree.
+const MaxDegree = 512
+
+// Params shape a graph.
+type Params struct {
+	Degree    int     // R, the most out-edges that a prune leaves
+	BuildList int     // L, the search list of an insert
+	Alpha     float32 // α, applied to squared distances as DiskANN applies it
+}
+
+// Expander is a graph as one search sees it.
+type Expander interface {
+	// Expand visits a beam of nodes. It returns those of their out-neighbours that this
+	// search has not met before, with their distances.
+	Expand(beam []Candidate) (slots []uint32, distances []float32, err error)
+}
+
+// DeleteList tells which slots are dead.
+type DeleteList interface{ Contains(slot uint32) bool }
+
+// Walk is the state of one search, and can be used for the next.
+//
+// Dead nodes are walked through, but wait in a queue of their own and take no place in the
+// list, so that the list ends with as many live nodes as it would without them.
+type Walk struct {
+	List
+	// Cut says that the walk used up its detours, so that nearer live nodes may exist.
+	Cut bool
+
+	dead    DeleteList
+	detours int         // how many more dead nodes may be expanded
+	queue   []Candidate // dead nodes to expand, farthest first
+	beam    []Candidate
+}
+
+// Start begins a search with the given List size and ties, which may expand up to
+// detours dead nodes.
+func (w *Walk) Start(size, ties, detours int, dead DeleteList) {
+	w.Reset(size, ties)
+	w.Cut, w.dead, w.detours, w.queue = false, dead, detours, w.queue[:0]
+}
+
+// Offer gives the walk nodes that it has not been offered before.
+func (w *Walk) Offer(slots []uint32, distances []float32) {
+	for i, distance := range distances {
+		if distance >= w.bound {
+			continue
+		}
+		c := Candidate{distance, slots[i]}
+		if !w.dead.Contains(c.Slot) {
+			w.Add(c)
+			continue
+		}
+		at := sort.Search(len(w.queue), func(j int) bool { return w.queue[j].Distance < distance })
+		w.queue = slices.Insert(w.queue, at, c)
+	}
+}
+
+// Next takes the nearest node that is worth expanding, alive or dead.
+func (w *Walk) Next() (Candidate, bool) {
+	live, ok := w.Peek()
+	if n := len(w.queue); n > 0 {
+		if c := w.queue[n-1]; c.Distance < w.bound && (!ok || c.Distance < live.Distance) {
+			if w.detours > 0 {
+				w.detours--
+				w.queue = w.queue[:n-1]
+				return c, true
+			}
+			w.Cut, w.queue = true, w.queue[:0]
+		}
+	}
+	if ok {
+		w.items[w.cursor].Slot |= expanded
+	}
+	return live, ok
+}
+
+// GreedySearch is the paper's Algorithm 1. From the nodes offered so far, it expands the
+// nearest, width at a time, until all of the list is expanded.
+func (w *Walk) GreedySearch(graph Expander, width int) error {
+	for {
+		w.beam = w.beam[:0]
+		for len(w.beam) < width {
+			c, ok := w.Next()
+			if !ok {
+				break
+			}
+			w.beam = append(w.beam, c)
+		}
+		if len(w.beam) == 0 {
+			return nil
+		}
+		slots, distances, err := graph.Expand(w.beam)
+		if err != nil {
+			return err
+		}
+		w.Offer(slots, distances)
+	}
+}

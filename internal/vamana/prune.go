@@ -1,0 +1,77 @@
+package vamana
+
+import (
+	"math"
+	"slices"
+
+	"github.com/freshet/freshet/internal/memory"
+	"github.com/freshet/freshet/internal/vector"
+)
+
+// Pruner is RobustPrune's scratch space.
+type Pruner struct {
+	// Distances counts the comparisons made.
+	Distances int
+
+	keys   []uint64
+	slots  []uint32
+	gaps   []float32 // from the node being pruned
+	least  []float32 // from the nearest neighbour chosen ahead of it
+	scores []float32
+	chosen []uint32
+}
+
+// RobustPrune is the paper's Algorithm 3. The candidates are rows at the given gaps from
+// the node being pruned, which is not among them. It returns at most Degree of them, the
+// nearest first, valid until the next call.
+//
+// As in DiskANN, a round with α = 1 goes first, so that the long edges that a search
+// depends on have their places before the short ones that α adds can fill the list.
+func (p *Pruner) RobustPrune(rows *vector.Matrix, candidates []uint32, gaps []float32, params Params) []uint32 {
+	p.load(candidates, gaps)
+	p.chosen = p.chosen[:0]
+	for _, alpha := range [2]float32{1, params.Alpha} {
+		for i := 0; i < len(p.slots); i++ {
+			if alpha*p.least[i] < p.gaps[i] {
+				continue
+			}
+			if p.chosen = append(p.chosen, p.slots[i]); len(p.chosen) == params.Degree {
+				return p.chosen
+			}
+			p.occlude(rows, i, params.Alpha)
+			i--
+		}
+	}
+	return p.chosen
+}
+
+// load sorts the candidates and drops repeats. Gaps are not negative, so their bits sort.
+func (p *Pruner) load(candidates []uint32, gaps []float32) {
+	p.keys = p.keys[:0]
+	for i, slot := range candidates {
+		p.keys = append(p.keys, uint64(math.Float32bits(gaps[i]))<<32|uint64(slot))
+	}
+	slices.Sort(p.keys)
+	p.keys = slices.Compact(p.keys)
+	n := len(p.keys)
+	p.slots, p.gaps = memory.Resize(p.slots, n), memory.Resize(p.gaps, n)
+	p.least, p.scores = memory.Resize(p.least, n), memory.Resize(p.scores, n)
+	for i, key := range p.keys {
+		p.slots[i], p.gaps[i], p.least[i] = uint32(key), math.Float32frombits(uint32(key>>32)), math.MaxFloat32
+	}
+}
+
+// occlude removes candidate i, which was chosen, and the later ones that it rules out.
+func (p *Pruner) occlude(rows *vector.Matrix, i int, alpha float32) {
+	scores := rows.Gaps(rows.Row(p.slots[i]), p.slots[i+1:], p.scores)
+	p.Distances += len(scores)
+	slots, gaps, least, end := p.slots, p.gaps, p.least, i
+	for j, score := range scores {
+		j += i + 1
+		slots[end], gaps[end], least[end] = slots[j], gaps[j], min(least[j], score)
+		if alpha*score > gaps[j] {
+			end++
+		}
+	}
+	p.slots = slots[:end]
+}
