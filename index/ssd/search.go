@@ -1,0 +1,266 @@
+package ssd
+
+import (
+	"fmt"
+	"math"
+	"sync"
+
+	"github.com/freshet/freshet/index/fresh"
+	"github.com/freshet/freshet/index/pq"
+	"github.com/freshet/freshet/internal/disk"
+	"github.com/freshet/freshet/internal/memory"
+	"github.com/freshet/freshet/internal/search"
+	"github.com/freshet/freshet/internal/vamana"
+)
+
+// entries returns the start nodes of an LTI of n slots: about √n of them at even steps.
+// Near points have near slots, so these spread over the whole index; and since they are
+// not stored, none can outlive its point. The first is the root, from which all is reachable.
+func entries(n int) []uint32 {
+	slots := make([]uint32, min(int(math.Sqrt(float64(n))), 2048))
+	for i := range slots {
+		slots[i] = uint32(i * n / len(slots))
+	}
+	return slots
+}
+
+// searcher is the scratch space of one search.
+type searcher struct {
+	lti    *LTI
+	codes  []byte
+	dead   *fresh.DeleteList
+	query  []byte
+	scorer pq.Scorer
+	walk   vamana.Walk
+	met    vamana.Visited // nodes whose codes were scored
+	read   vamana.Visited // blocks that were read, or nodes where those are read singly
+
+	// Exactly one of these is set. A search for candidates walks by Gaps.
+	out   *search.Results
+	visit func(slot uint32, row []byte)
+
+	node    Node
+	batch   disk.Batch
+	blocks  []int
+	offsets []int64
+	pending []uint32 // neighbours of the beam
+	found   int      // live nodes that were read
+	slots   [vamana.ScanBlock]uint32
+	scores  []float32
+}
+
+var searchers = sync.Pool{New: func() any { return new(searcher) }}
+
+func (l *LTI) searcher(query []byte, dead *fresh.DeleteList, q *pq.Quantizer, codes []byte) *searcher {
+	s := searchers.Get().(*searcher)
+	s.lti, s.codes, s.dead, s.query, s.found = l, codes, dead, query, 0
+	s.scorer.Reset(q, query)
+	s.met.Reset(l.count)
+	s.read.Reset(l.count)
+	return s
+}
+
+func (s *searcher) release() {
+	s.lti, s.codes, s.dead, s.query, s.out, s.visit = nil, nil, nil, nil, nil, nil
+	searchers.Put(s)
+}
+
+// Search offers out the nearest live points: min(q.K, all of them), or more. It steers by
+// PQ codes, and ranks every node that it reads by its full vector.
+func (l *LTI) Search(q *search.Query, dead *fresh.DeleteList, out *search.Results) error {
+	s := l.searcher(q.Row, dead, l.quantizer, l.codes)
+	defer s.release()
+	s.out = out
+	if q.Exact {
+		return s.sweep()
+	}
+	if !vamana.ScanIsCheaper(l.count-dead.Len(), l.count, q.List) {
+		if err := s.greedy(q.List, max(q.K, q.List/2), vamana.Detours(q.List)); err != nil {
+			return err
+		}
+		if !s.walk.Cut && s.found >= q.K {
+			return nil
+		}
+	}
+	return s.scan(q.List)
+}
+
+// Candidates is the search of an insert. It calls visit with each live node that it expands,
+// whose row is valid only during the call. It steers by the given codes, so that a merge
+// can use a quantizer that it has just trained.
+func (l *LTI) Candidates(row []byte, list int, dead *fresh.DeleteList, q *pq.Quantizer, codes []byte,
+	visit func(slot uint32, row []byte),
+) error {
+	s := l.searcher(row, dead, q, codes)
+	defer s.release()
+	s.visit = visit
+	// A walk also finds far candidates, for long edges, so scan only where it finds little.
+	if err := s.greedy(list, list/2+1, 4*list); err != nil || s.found >= min(list/2, l.count-dead.Len()) {
+		return err
+	}
+	return s.scan(list)
+}
+
+func (s *searcher) greedy(list, ties, detours int) error {
+	s.walk.Start(list, ties, detours, s.dead)
+	s.walk.Offer(s.score(s.met.Admit(s.lti.entries)))
+	return s.walk.GreedySearch(s, s.width(list))
+}
+
+// width is the size of the beam. Reads that are in flight together hide each other's
+// latency, but the later ones are chosen blind, which a short search can least afford.
+func (s *searcher) width(list int) int {
+	if !s.lti.pages.Overlaps() {
+		return 1
+	}
+	return min(max(list/12, 2), 8)
+}
+
+// scan fills the list from every live code, and reads what it then holds.
+func (s *searcher) scan(list int) error {
+	s.walk.Start(list, list, 0, s.dead)
+	vamana.Scan(s.lti.count, s.dead, &s.slots, func(slots []uint32) { s.walk.Offer(s.score(slots)) })
+	return s.walk.GreedySearch(reranker{s}, s.width(list))
+}
+
+// reranker reads nodes and follows no edge.
+type reranker struct{ *searcher }
+
+func (r reranker) Expand(beam []vamana.Candidate) ([]uint32, []float32, error) {
+	return nil, nil, r.fetch(beam)
+}
+
+// sweep ranks every live node by its full vector.
+func (s *searcher) sweep() error {
+	pass := sweep{lti: s.lti}
+	for slot := range uint32(s.lti.count) {
+		if !s.dead.Contains(slot) {
+			n, err := pass.node(slot)
+			if err != nil {
+				return err
+			}
+			s.rank(slot, n)
+		}
+	}
+	s.out.Reads += pass.pages
+	return nil
+}
+
+// Expand implements vamana.Expander.
+func (s *searcher) Expand(beam []vamana.Candidate) ([]uint32, []float32, error) {
+	if err := s.fetch(beam); err != nil {
+		return nil, nil, err
+	}
+	slots, distances := s.score(s.met.Admit(s.pending))
+	return slots, distances, nil
+}
+
+func (s *searcher) score(slots []uint32) ([]uint32, []float32) {
+	s.scores = memory.Resize(s.scores, len(slots))
+	if s.out == nil {
+		return slots, s.scorer.Gaps(s.codes, slots, s.scores)
+	}
+	s.out.Distances += len(slots)
+	return slots, s.scorer.Distances(s.codes, slots, s.scores)
+}
+
+// fetch reads and ranks a beam, and leaves the edges to follow in pending.
+func (s *searcher) fetch(beam []vamana.Candidate) error {
+	s.pending = s.pending[:0]
+	if s.out != nil && s.lti.pages.Mode == disk.Direct {
+		return s.fetchBlocks(beam)
+	}
+	for _, c := range beam {
+		if !s.read.Add(c.Slot) {
+			continue
+		}
+		n, err := s.fetchNode(c.Slot)
+		if err != nil {
+			return err
+		}
+		s.rank(c.Slot, n)
+		s.pending = append(s.pending, n.neighbors()...)
+	}
+	return nil
+}
+
+func (s *searcher) fetchNode(slot uint32) (node, error) {
+	l := s.lti
+	if s.out != nil {
+		s.out.Reads += l.blockSize / pageSize
+	}
+	if mapping := l.pages.Mapping; mapping != nil {
+		n := mapping[l.offset(slot):][:l.nodeSize]
+		return n, l.check(slot, n)
+	}
+	err := l.Read(slot, &s.node)
+	return s.node.buffer, err
+}
+
+// fetchBlocks makes the most of each read. A block holds near points, so it ranks them all,
+// and follows the edges of each that would have a place in the list.
+func (s *searcher) fetchBlocks(beam []vamana.Candidate) error {
+	l := s.lti
+	s.blocks, s.offsets = s.blocks[:0], s.offsets[:0]
+	for _, c := range beam {
+		if block := l.block(c.Slot); s.read.Add(uint32(block)) {
+			s.blocks, s.offsets = append(s.blocks, block), append(s.offsets, l.blockOffset(block))
+		}
+	}
+	data, err := s.batch.Read(l.pages, s.offsets, l.blockSize)
+	if err != nil {
+		return l.readError(err)
+	}
+	s.out.Reads += len(data) / pageSize
+	for i, block := range s.blocks {
+		from, to := l.slots(block)
+		for slot := from; slot < to; slot++ {
+			n := node(data[i*l.blockSize+int(slot-from)*l.nodeSize:][:l.nodeSize])
+			if err := l.check(slot, n); err != nil {
+				return err
+			}
+			s.met.Add(slot)
+			if s.rank(slot, n) < s.walk.Bound() || inBeam(beam, slot) {
+				s.pending = append(s.pending, n.neighbors()...)
+			}
+		}
+	}
+	return nil
+}
+
+func inBeam(beam []vamana.Candidate, slot uint32) bool {
+	for _, c := range beam {
+		if c.Slot == slot {
+			return true
+		}
+	}
+	return false
+}
+
+// first addresses a matrix of one row.
+var first = []uint32{0}
+
+// rank passes on a node that was read, if it is alive. For a search it returns the node's
+// exact distance.
+func (s *searcher) rank(slot uint32, n node) float32 {
+	l, alive := s.lti, !s.dead.Contains(slot)
+	if alive {
+		s.found++
+	}
+	if s.out == nil {
+		if alive {
+			s.visit(slot, l.row(n))
+		}
+		return 0
+	}
+	rows := l.space.Matrix(l.row(n))
+	s.scores = memory.Resize(s.scores, 1)
+	distance := rows.Distances(s.query, first, s.scores)[0]
+	s.out.Distances++
+	if alive {
+		s.out.Offer(distance, slot, l.id(n))
+	}
+	return distance
+}
+
+func (l *LTI) readError(err error) error { return fmt.Errorf("read %s: %w", l.nodes.Path, err) }

@@ -1,0 +1,124 @@
+package merge
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/freshet/freshet/index/ssd"
+	"github.com/freshet/freshet/internal/memory"
+	"github.com/freshet/freshet/internal/parallel"
+	"github.com/freshet/freshet/internal/search"
+	"github.com/freshet/freshet/internal/vamana"
+	"github.com/freshet/freshet/internal/vector"
+)
+
+// insertPhase picks each new point's edges, and collects the edges back to it in Δ.
+func (m *merger) insertPhase(ctx context.Context) error {
+	n := m.result.Inserted
+	m.edges, m.anchors = make([][]uint32, n), make([]uint32, n)
+	linkers := make([]linker, m.Threads)
+	err := parallel.For(ctx, n, m.Threads, func(thread, i int) error {
+		l, number := &linkers[thread], m.base+uint32(i)
+		if err := l.searchOld(m, number, m.added.rows.Row(uint32(i))); err != nil {
+			return err
+		}
+		l.searchNew(m.added.origins[i])
+		m.edges[i] = l.arena.copy(l.prune())
+		m.anchors[i] = l.nearestBelow(number)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	total := 0
+	for _, list := range m.edges {
+		total += len(list)
+	}
+	m.reverse = make([]uint64, 0, total)
+	for i, list := range m.edges {
+		for _, neighbor := range list {
+			m.reverse = append(m.reverse, uint64(neighbor)<<32|uint64(m.base+uint32(i)))
+		}
+	}
+	slices.Sort(m.reverse)
+	return nil
+}
+
+// linker picks the edges of one point from candidates whose full vectors it has seen, so
+// its prune is exact.
+type linker struct {
+	*merger
+	row     []byte
+	numbers []uint32
+	rows    vector.Matrix
+	places  []uint32
+	gaps    []float32
+
+	pruner  vamana.Pruner
+	results search.Results
+	buffer  []uint32
+	arena   arena
+}
+
+func (l *linker) offer(number uint32, row []byte) {
+	l.places = append(l.places, uint32(len(l.numbers)))
+	l.numbers, l.rows.Data = append(l.numbers, number), append(l.rows.Data, row...)
+}
+
+// searchOld starts the candidates of a point with the live nodes on its way into the old LTI.
+func (l *linker) searchOld(m *merger, number uint32, row []byte) error {
+	l.merger, l.row = m, row
+	l.numbers, l.places, l.rows = l.numbers[:0], l.places[:0], m.Space.Matrix(l.rows.Data[:0])
+	return m.old.Candidates(row, m.Graph.BuildList, m.Dead, m.quantizer, m.oldCodes, func(slot uint32, row []byte) {
+		if slot != number {
+			l.offer(slot, row)
+		}
+	})
+}
+
+// searchNew adds the new points near a new point. Without them a new cluster would have no
+// edges within it. Later TempIndexes need no search: their points bring edges back.
+func (l *linker) searchNew(at origin) {
+	offer := func(temp, slot uint32) {
+		if place := l.added.places[temp][slot]; place != ssd.Gone {
+			l.offer(l.base+place, l.added.rows.Row(place))
+		}
+	}
+	l.buffer = l.Temps[at.temp].Index.Neighbors(at.slot, l.buffer)
+	for _, slot := range l.buffer {
+		offer(at.temp, slot)
+	}
+	query := search.Query{Row: l.row, K: l.Graph.Degree / 2, List: l.Graph.Degree / 2}
+	l.results.Reset(query.K)
+	for t, temp := range l.Temps[:at.temp] {
+		l.results.Layer = t
+		temp.Index.Search(&query, temp.Dead, &l.results)
+	}
+	for i := range l.results.Len() {
+		hit := l.results.At(i)
+		offer(uint32(hit.Layer), hit.Slot)
+	}
+}
+
+// prune returns the point's edges, valid until the next call.
+func (l *linker) prune() []uint32 {
+	l.gaps = l.rows.Gaps(l.row, l.places, memory.Resize(l.gaps, len(l.places)))
+	l.buffer = l.buffer[:0]
+	for _, place := range l.pruner.RobustPrune(&l.rows, l.places, l.gaps, l.Graph) {
+		l.buffer = append(l.buffer, l.numbers[place])
+	}
+	return l.buffer
+}
+
+// nearestBelow returns the nearest of the pruned candidates with a lower number. There is
+// one, since the old LTI has a live point.
+func (l *linker) nearestBelow(number uint32) (nearest uint32) {
+	least := float32(math.Inf(1))
+	for place, candidate := range l.numbers {
+		if candidate < number && l.gaps[place] < least {
+			nearest, least = candidate, l.gaps[place]
+		}
+	}
+	return nearest
+}

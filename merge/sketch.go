@@ -1,0 +1,59 @@
+package merge
+
+import (
+	"github.com/freshet/freshet/internal/memory"
+	"github.com/freshet/freshet/internal/vamana"
+	"github.com/freshet/freshet/internal/vector"
+)
+
+// sketch holds a few points as rough vectors decoded from their PQ codes, so that they can
+// be compared without reading the disk. A point's place is its index in numbers.
+type sketch struct {
+	merger  *merger
+	numbers []uint32
+	codes   []byte
+	vectors []float32
+	rows    vector.Matrix
+	places  []uint32 // 0, 1, 2, …
+	scores  []float32
+	pruner  vamana.Pruner
+}
+
+// reset leaves one point, at place 0.
+func (s *sketch) reset(m *merger, number uint32) {
+	s.merger = m
+	s.truncate(0)
+	s.add(number)
+}
+
+func (s *sketch) add(numbers ...uint32) {
+	s.codes = s.codes[:0]
+	for _, number := range numbers {
+		s.codes = append(s.codes, s.merger.code(number)...)
+	}
+	s.numbers = append(s.numbers, numbers...)
+	s.vectors = s.merger.decoder.Append(s.vectors, s.codes)
+	s.rows = s.merger.decoder.Matrix(s.vectors)
+	for len(s.places) < len(s.numbers) {
+		s.places = append(s.places, uint32(len(s.places)))
+	}
+}
+
+func (s *sketch) truncate(n int) {
+	s.numbers, s.vectors = s.numbers[:n], s.vectors[:n*s.rows.Stride/4]
+}
+
+// gaps returns the gaps from one place to the places from first up to end.
+func (s *sketch) gaps(from, first, end int) []float32 {
+	s.scores = memory.Resize(s.scores, end-first)
+	return s.rows.Gaps(s.rows.Row(uint32(from)), s.places[first:end], s.scores)
+}
+
+// prune appends to dst the neighbours that RobustPrune picks for place 0 from the rest.
+func (s *sketch) prune(dst []uint32) []uint32 {
+	n := len(s.numbers)
+	for _, place := range s.pruner.RobustPrune(&s.rows, s.places[1:n], s.gaps(0, 1, n), s.merger.Graph) {
+		dst = append(dst, s.numbers[place])
+	}
+	return dst
+}
