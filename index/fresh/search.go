@@ -46,7 +46,7 @@ func (w *worker) release() {
 // Search offers out the nearest live points: min(q.K, all of them), or more.
 func (t *TempIndex) Search(q *search.Query, dead *DeleteList, out *search.Results) {
 	n := t.Len()
-	live := n - dead.Len()
+	live := max(n-dead.Len(), 0) // dead may also cover slots past the graph
 	w := t.acquire()
 	defer w.release()
 	if !q.Exact && !vamana.ScanIsCheaper(live, n-int(t.removed.Load()), q.List) {
@@ -61,7 +61,7 @@ func (t *TempIndex) Search(q *search.Query, dead *DeleteList, out *search.Result
 			return
 		}
 	}
-	out.Scan(q.Row, &t.rows, n, dead)
+	out.Scan(q.Row, &t.rows, 0, n, dead)
 }
 
 func (w *worker) search(query []byte, dead *DeleteList, list, ties, detours int) {

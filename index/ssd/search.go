@@ -119,7 +119,7 @@ func (s *searcher) width(list int) int {
 // scan fills the list from every live code, and reads what it then holds.
 func (s *searcher) scan(list int) error {
 	s.walk.Start(list, list, 0, s.dead)
-	vamana.Scan(s.lti.count, s.dead, &s.slots, func(slots []uint32) { s.walk.Offer(s.score(slots)) })
+	vamana.Scan(0, s.lti.count, s.dead, &s.slots, func(slots []uint32) { s.walk.Offer(s.score(slots)) })
 	return s.walk.GreedySearch(reranker{s}, s.width(list))
 }
 

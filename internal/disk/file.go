@@ -3,6 +3,7 @@
 package disk
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -34,7 +35,7 @@ func (m *Mode) UnmarshalText(text []byte) error {
 	case Auto, Direct, Mmap:
 		return nil
 	default:
-		return fmt.Errorf("%q is not auto, direct or mmap", text)
+		return errors.New("no such mode")
 	}
 }
 

@@ -30,6 +30,13 @@ type Record struct {
 	Attributes []byte // a JSON object, or empty
 }
 
+// Change is a valid event: an insert or, with no Row, a delete.
+type Change struct {
+	Record
+	Row    []byte
+	Offset int64 // in Version.Partition
+}
+
 // Hash returns the hash by which IDs are found. Files depend on it.
 func Hash(id []byte) uint64 { return xxhash.Sum64(id) }
 

@@ -122,15 +122,18 @@ func (t *Table) WriteSegment(dir vfs.Dir, number uint64, first int) (store.Ref, 
 	})
 }
 
-// ReadSegment appends the points of a file from WriteSegment.
+// ReadSegment appends those points of a file from WriteSegment that the table lacks.
 func (t *Table) ReadSegment(dir vfs.Dir, ref store.Ref) error {
 	return store.ReadBlob(dir, ref, store.Segment, nil, func(p *store.Parser) error {
 		first, count, size := int(p.Uint32()), int(p.Uint32()), int(p.Uint32())
-		if first != t.Len() || size != t.space.RowSize {
+		if first > t.Len() || size != t.space.RowSize {
 			return fmt.Errorf("it has rows of %d bytes from slot %d, not of %d from %d", size, first, t.space.RowSize, t.Len())
 		}
-		for rows := p.Bytes(count * size); len(rows) > 0 && p.Err() == nil; rows = rows[size:] {
-			t.Append(rows, ParseRecord(p))
+		rows, known := p.Bytes(count*size), t.Len()-first
+		for i := 0; i < count && p.Err() == nil; i++ {
+			if record := ParseRecord(p); i >= known && p.Err() == nil {
+				t.Append(rows[i*size:], record)
+			}
 		}
 		return nil
 	})

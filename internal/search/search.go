@@ -14,6 +14,9 @@ type Query struct {
 	Exact bool
 }
 
+// DefaultList is the list of a search for k hits that names none.
+func DefaultList(k int) int { return 100 + 2*k }
+
 // Hit is a live point of some layer.
 type Hit struct {
 	Distance float32 // as Matrix.Distances gives it
@@ -59,9 +62,9 @@ func (r *Results) add(distance float32, slot uint32, id []byte) {
 	r.hits = append(r.hits, Hit{distance, r.Layer, slot, id})
 }
 
-// Scan offers every live row among the first n.
-func (r *Results) Scan(query []byte, rows *vector.Matrix, n int, dead vamana.DeleteList) {
-	vamana.Scan(n, dead, &r.slots, func(slots []uint32) {
+// Scan offers every live row from first up to n.
+func (r *Results) Scan(query []byte, rows *vector.Matrix, first, n int, dead vamana.DeleteList) {
+	vamana.Scan(first, n, dead, &r.slots, func(slots []uint32) {
 		for i, distance := range rows.Distances(query, slots, r.score[:]) {
 			r.Offer(distance, slots[i], nil)
 		}

@@ -3,9 +3,9 @@ package vamana
 // ScanBlock is the most slots that Scan passes at a time.
 const ScanBlock = 256
 
-// Scan passes every live slot below n to visit, in ascending blocks built in buffer.
-func Scan(n int, dead DeleteList, buffer *[ScanBlock]uint32, visit func(slots []uint32)) {
-	for start := 0; start < n; start += ScanBlock {
+// Scan passes every live slot from first up to n to visit, in ascending blocks built in buffer.
+func Scan(first, n int, dead DeleteList, buffer *[ScanBlock]uint32, visit func(slots []uint32)) {
+	for start := first; start < n; start += ScanBlock {
 		slots := buffer[:0]
 		for slot := uint32(start); slot < uint32(min(start+ScanBlock, n)); slot++ {
 			if !dead.Contains(slot) {

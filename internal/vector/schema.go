@@ -3,6 +3,8 @@
 package vector
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -39,27 +41,34 @@ type Schema struct {
 	Type      Type   `json:"vector_type"`
 }
 
-// Validate reports the first field that is out of range.
+// WithDefaults fills in an unset metric and type.
+func (s Schema) WithDefaults() Schema {
+	return Schema{s.Dimension, cmp.Or(s.Metric, L2), cmp.Or(s.Type, Float32)}
+}
+
+// Validate checks what UnmarshalText cannot.
 func (s Schema) Validate() error {
 	switch {
 	case s.Dimension < 0 || s.Dimension > MaxDimension:
 		return fmt.Errorf("dimension %d is outside 1 to %d", s.Dimension, MaxDimension)
-	case !slices.Contains([]Metric{L2, Cosine, Dot}, s.Metric):
-		return fmt.Errorf("metric %q is not l2, cosine or dot", s.Metric)
-	case s.Type.Width() == 0:
-		return fmt.Errorf("vector type %q is not float32, float16, uint8 or int8", s.Type)
+	case s.Metric == "" || s.Type == "":
+		return errors.New("the metric or the vector type is missing")
 	}
 	return nil
 }
 
-// UnmarshalText accepts any letter case.
+// UnmarshalText accepts any letter case, and no text for unset.
 func (m *Metric) UnmarshalText(text []byte) error {
-	*m = Metric(strings.ToLower(string(text)))
+	if *m = Metric(strings.ToLower(string(text))); !slices.Contains([]Metric{"", L2, Cosine, Dot}, *m) {
+		return errors.New("no such metric")
+	}
 	return nil
 }
 
-// UnmarshalText accepts any letter case.
+// UnmarshalText accepts any letter case, and no text for unset.
 func (t *Type) UnmarshalText(text []byte) error {
-	*t = Type(strings.ToLower(string(text)))
+	if *t = Type(strings.ToLower(string(text))); *t != "" && t.Width() == 0 {
+		return errors.New("no such vector type")
+	}
 	return nil
 }
