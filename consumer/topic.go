@@ -1,0 +1,139 @@
+package consumer
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
+	"golang.org/x/time/rate"
+)
+
+const describeTimeout = 2 * time.Second
+
+// Topic is one topic of a Kafka cluster. It is safe for concurrent use.
+type Topic struct {
+	name    string
+	options []kgo.Opt
+	client  *kgo.Client
+}
+
+// Connect returns at once; connections are made when they are needed.
+func Connect(name string, options ...kgo.Opt) (*Topic, error) {
+	// The client must soon learn of a partition that has just been added.
+	options = append(slices.Clip(options), kgo.MetadataMinAge(100*time.Millisecond))
+	client, err := kgo.NewClient(options...)
+	if err != nil {
+		return nil, err
+	}
+	return &Topic{name, options, client}, nil
+}
+
+// Client returns a client of the same cluster that consumes nothing, valid until Close.
+func (t *Topic) Client() *kgo.Client { return t.client }
+
+// Close ends the topic's connections.
+func (t *Topic) Close() { t.client.Close() }
+
+// Log is what a topic held at one moment.
+type Log struct {
+	// ID is as Kafka's tools print it. Brokers before 2.8 have none.
+	ID string
+	// Starts and Ends are by partition: the first offset, and the high watermark.
+	Starts, Ends []int64
+}
+
+func formatID(id [16]byte) string {
+	if id == [16]byte{} {
+		return ""
+	}
+	return base64.RawURLEncoding.EncodeToString(id[:])
+}
+
+// Describe asks the brokers for the log as it stands.
+func (t *Topic) Describe(ctx context.Context) (Log, error) {
+	ctx, cancel := context.WithTimeout(ctx, describeTimeout)
+	defer cancel()
+	log, err := t.Ends(ctx)
+	if err == nil {
+		const earliest = -2
+		log.Starts, err = t.list(ctx, len(log.Ends), earliest)
+	}
+	return log, err
+}
+
+// Ends is Describe without Starts, and with no time limit of its own.
+func (t *Topic) Ends(ctx context.Context) (log Log, err error) {
+	topic := kmsg.NewMetadataRequestTopic()
+	topic.Topic = &t.name
+	request := kmsg.NewPtrMetadataRequest()
+	request.Topics = append(request.Topics, topic)
+	response, err := request.RequestWith(ctx, t.client)
+	switch {
+	case err != nil:
+		return log, fmt.Errorf("no Kafka broker answers at %v: %w", t.client.OptValue(kgo.SeedBrokers), err)
+	case len(response.Topics) != 1 || errors.Is(kerr.ErrorForCode(response.Topics[0].ErrorCode), kerr.UnknownTopicOrPartition):
+		return log, fmt.Errorf("topic %s does not exist", t.name)
+	case response.Topics[0].ErrorCode != 0:
+		return log, fmt.Errorf("topic %s: %w", t.name, kerr.ErrorForCode(response.Topics[0].ErrorCode))
+	}
+	const latest = -1
+	log.ID = formatID(response.Topics[0].TopicID)
+	log.Ends, err = t.list(ctx, len(response.Topics[0].Partitions), latest)
+	return log, err
+}
+
+func (t *Topic) list(ctx context.Context, partitions int, timestamp int64) ([]int64, error) {
+	topic := kmsg.NewListOffsetsRequestTopic()
+	topic.Topic = t.name
+	for i := range partitions {
+		partition := kmsg.NewListOffsetsRequestTopicPartition()
+		partition.Partition, partition.Timestamp = int32(i), timestamp
+		topic.Partitions = append(topic.Partitions, partition)
+	}
+	request := kmsg.NewPtrListOffsetsRequest()
+	request.Topics = append(request.Topics, topic)
+	response, err := request.RequestWith(ctx, t.client)
+	if err != nil {
+		return nil, fmt.Errorf("list the offsets of topic %s: %w", t.name, err)
+	}
+	listed := slices.Repeat([]int64{-1}, partitions)
+	for _, topic := range response.Topics {
+		for _, p := range topic.Partitions {
+			if err := kerr.ErrorForCode(p.ErrorCode); err != nil {
+				return nil, fmt.Errorf("partition %d of topic %s: %w", p.Partition, t.name, err)
+			}
+			if int(p.Partition) < partitions {
+				listed[p.Partition] = p.Offset
+			}
+		}
+	}
+	if partitions == 0 || slices.Min(listed) < 0 {
+		return nil, fmt.Errorf("topic %s has a partition that is not ready", t.name)
+	}
+	return listed, nil
+}
+
+// Await describes the log as soon as the brokers and the topic are there. It logs what it
+// waits for, and tells waiting too. It fails only when ctx ends.
+func (t *Topic) Await(ctx context.Context, waiting func(error)) (Log, error) {
+	sometimes := rate.Sometimes{Interval: 15 * time.Second}
+	for {
+		log, err := t.Describe(ctx)
+		if err == nil || ctx.Err() != nil {
+			return log, ctx.Err()
+		}
+		waiting(err)
+		sometimes.Do(func() { slog.Warn("waiting for Kafka", "reason", err) })
+		select {
+		case <-ctx.Done():
+		case <-time.After(250 * time.Millisecond):
+		}
+	}
+}

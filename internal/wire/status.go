@@ -1,0 +1,29 @@
+package wire
+
+import "github.com/freshet/freshet/internal/vector"
+
+// Status is the reply to a status request.
+type Status struct {
+	Index     string        `json:"index"`
+	Topic     string        `json:"topic"`
+	Schema    vector.Schema `json:"schema"`
+	Points    int           `json:"points"`
+	LTIPoints int           `json:"lti_points"`
+	Merges    int64         `json:"merges"`
+	Rejected  int64         `json:"rejected"`
+	// Offsets are the next to be read, by partition; SnapshotOffsets, where a replay would start.
+	Offsets         map[int]int64 `json:"offsets"`
+	SnapshotOffsets map[int]int64 `json:"snapshot_offsets"`
+	Lag             int64         `json:"lag"`
+	Stale           bool          `json:"stale"`
+	StaleReason     string        `json:"stale_reason,omitempty"`
+	Layers          []Layer       `json:"layers"` // oldest first
+}
+
+// Layer describes one layer.
+type Layer struct {
+	Kind    string `json:"kind"` // "lti", "temp" or "tail"
+	Points  int    `json:"points"`
+	Deleted int    `json:"deleted"`
+	Access  string `json:"access,omitempty"` // how the LTI is read
+}
