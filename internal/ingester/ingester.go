@@ -1,0 +1,117 @@
+// Package ingester is the service that follows the topic and writes the data directory.
+package ingester
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"runtime"
+	"sync/atomic"
+
+	"github.com/freshet/freshet/consumer"
+	"github.com/freshet/freshet/internal/config"
+	"github.com/freshet/freshet/internal/engine"
+	"github.com/freshet/freshet/internal/monitor"
+	"github.com/freshet/freshet/internal/vamana"
+	"github.com/freshet/freshet/internal/vfs"
+	"github.com/freshet/freshet/offsets"
+	"github.com/freshet/freshet/replay"
+)
+
+// alpha is the paper's α. Graphs decay under churn as it nears 1.
+const alpha = 1.2
+
+// Service is an ingester that is listening, but not yet running.
+type Service struct {
+	// HTTPAddr is where it listens.
+	HTTPAddr string
+	// Dir is where it writes. Tests put a faulty directory in its place.
+	Dir vfs.Dir
+
+	settings config.Ingester
+	http     *monitor.Server
+	metrics  *metrics
+	trouble  atomic.Pointer[error] // why it is not ready
+	requests chan *mergeRequest
+
+	topic    *consumer.Topic
+	consumer atomic.Pointer[consumer.Consumer]
+}
+
+// New starts listening. The caller must call Run.
+func New(settings config.Ingester) (s *Service, err error) {
+	s = &Service{settings: settings, Dir: vfs.Disk(settings.DataDir), requests: make(chan *mergeRequest)}
+	s.report(errors.New("opening the last snapshot"))
+	s.http = monitor.New("ingester", settings.Index, s.Ready)
+	s.metrics = newMetrics(s)
+	s.http.HandleFunc("POST /merge", s.serveMerge)
+	s.HTTPAddr, err = s.http.Start(settings.HTTPAddr)
+	return s, err
+}
+
+func (s *Service) report(err error) { s.trouble.Store(&err) }
+
+// Ready says why the service cannot do its job yet, or any more.
+func (s *Service) Ready() error {
+	if err := *s.trouble.Load(); err != nil {
+		return err
+	}
+	return s.consumer.Load().Health().Err
+}
+
+// Run works until ctx ends, takes a last snapshot and returns nil; or else it returns why it
+// cannot go on.
+func (s *Service) Run(ctx context.Context) error {
+	defer s.http.Close()
+	lock, err := vfs.Disk(s.settings.DataDir).Lock()
+	if errors.Is(err, vfs.ErrLocked) {
+		return fmt.Errorf("%w; stop the other ingester, or set another FRESHET_DATA_DIR", err)
+	} else if err != nil {
+		return fmt.Errorf("%w; FRESHET_DATA_DIR must be a directory that the ingester can write", err)
+	}
+	defer lock.Close()
+	options, err := s.settings.KafkaOptions()
+	if err != nil {
+		return err
+	}
+	if s.topic, err = consumer.Connect(s.settings.Topic, options...); err != nil {
+		return fmt.Errorf("FRESHET_KAFKA_BROKERS: %w", err)
+	}
+	defer s.topic.Close()
+	if err := s.recover(ctx); ctx.Err() == nil || !errors.Is(err, context.Canceled) {
+		return err
+	}
+	return nil
+}
+
+func (s *Service) recover(ctx context.Context) error {
+	set := &s.settings
+	m, err := replay.LastSnapshot(s.Dir, replay.Identity{Topic: set.Topic, Shard: set.Shard, Schema: set.Schema()})
+	if err != nil {
+		return err
+	}
+	e, err := engine.Open(ctx, s.Dir, m, engine.Options{
+		Graph:     vamana.Params{Degree: set.Degree, BuildList: set.BuildList, Alpha: alpha},
+		CodeBytes: set.CodeBytes, FullRepair: set.FullRepair, Threads: runtime.GOMAXPROCS(0),
+		TempPoints: set.TempIndexPoints, MergeChanges: set.MergeChanges,
+	})
+	if err != nil {
+		return err
+	}
+	defer e.Close()
+	s.metrics.observe(e)
+	slog.Info("opened the index", "directory", set.DataDir, "points", e.Points(),
+		"dimension", m.Schema.Dimension, "metric", m.Schema.Metric, "vector_type", m.Schema.Type)
+
+	c, err := replay.Resume(ctx, s.topic, &e.Next, s.report)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	s.consumer.Store(c)
+	committer := offsets.NewCommitter(s.topic.Client(), set.Group, set.Topic)
+	defer committer.Close()
+	l := &loop{Service: s, engine: e, source: c, committer: committer, letters: newDeadLetters(s.topic.Client(), set.DeadLetter)}
+	return l.run(ctx)
+}

@@ -1,0 +1,114 @@
+package ingester
+
+import (
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
+
+	"github.com/freshet/freshet/consumer"
+	"github.com/freshet/freshet/internal/engine"
+	"github.com/freshet/freshet/offsets"
+)
+
+var phases = []string{"build", "quantize", "delete", "insert", "patch"}
+
+type metrics struct {
+	inserts, deletes, strays  prometheus.Counter
+	failures, phaseSeconds    *prometheus.CounterVec
+	points, unmerged, stalled prometheus.Gauge
+	diskBytes, savedAt        prometheus.Gauge
+	layerPoints, phase        *prometheus.GaugeVec
+	snapshotSeconds           prometheus.Observer
+
+	merges, rejected atomic.Int64
+	positions        atomic.Pointer[offsets.Positions]
+	warnStrays       rate.Sometimes
+}
+
+func newMetrics(s *Service) *metrics {
+	h := s.http
+	events := h.Counter("events_total", "Valid events applied by this process.", "op")
+	m := &metrics{
+		inserts:         events.WithLabelValues("insert"),
+		deletes:         events.WithLabelValues("delete"),
+		strays:          h.Counter("stray_events_total", "Events whose ID had last come on another partition.").WithLabelValues(),
+		failures:        h.Counter("failures_total", "Snapshots and merges that failed and will be tried again.", "work"),
+		phaseSeconds:    h.Counter("merge_phase_seconds_total", "Time spent in each phase of finished merges.", "phase"),
+		points:          h.Gauge("points", "Live points.").WithLabelValues(),
+		unmerged:        h.Gauge("unmerged_changes", "Inserts and deletes that the LTI does not hold yet.").WithLabelValues(),
+		stalled:         h.Gauge("stalled", "1 while ingestion waits for a merge or a snapshot.").WithLabelValues(),
+		diskBytes:       h.Gauge("disk_bytes", "Size of the last snapshot's files.").WithLabelValues(),
+		savedAt:         h.Gauge("snapshot_timestamp_seconds", "When the last snapshot was published.").WithLabelValues(),
+		layerPoints:     h.Gauge("layer_points", "Points in each kind of layer, deleted ones included.", "layer"),
+		phase:           h.Gauge("merge_phase", "1 for the phase that a merge is in.", "phase"),
+		snapshotSeconds: h.Histogram("snapshot_duration_seconds", "Time that a snapshot takes.", 0.001, 10).WithLabelValues(),
+		warnStrays:      rate.Sometimes{Interval: time.Minute},
+	}
+	m.failures.WithLabelValues("snapshot")
+	m.failures.WithLabelValues("merge")
+	m.enterPhase("")
+	m.positions.Store(new(offsets.Positions))
+	h.CounterFunc("merges_total", "Merges since the index was created.", func() float64 { return float64(m.merges.Load()) })
+	h.CounterFunc("rejected_events_total", "Invalid events since the index was created.", func() float64 { return float64(m.rejected.Load()) })
+	h.GaugeFunc("lag_events", "Offsets in the topic that have not been applied.", func() float64 {
+		if c := s.consumer.Load(); c != nil {
+			return float64(m.positions.Load().Lag(c.Health().Log.Ends))
+		}
+		return 0
+	})
+	return m
+}
+
+func truth(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+func (m *metrics) observe(e *engine.Engine) {
+	m.points.Set(float64(e.Points()))
+	m.unmerged.Set(float64(e.Unmerged()))
+	temp := 0
+	for _, t := range e.Temps {
+		temp += t.Len
+	}
+	m.layerPoints.WithLabelValues("temp").Set(float64(temp))
+	m.layerPoints.WithLabelValues("lti").Set(float64(e.LTI.Len()))
+	m.merges.Store(e.Next.Merges)
+	m.rejected.Store(e.Next.Rejected)
+	m.positions.Store(new(e.Next.Positions))
+}
+
+func (m *metrics) applied(batch *consumer.Batch, strays int64) {
+	deletes := 0
+	for i := range batch.Changes {
+		if batch.Changes[i].Row == nil {
+			deletes++
+		}
+	}
+	m.deletes.Add(float64(deletes))
+	m.inserts.Add(float64(len(batch.Changes) - deletes))
+	if strays > 0 {
+		m.strays.Add(float64(strays))
+		m.warnStrays.Do(func() {
+			slog.Warn("an ID came on two partitions, so timestamps and not offsets order its events; give all producers one partitioner")
+		})
+	}
+}
+
+func (m *metrics) saved(e *engine.Engine, took time.Duration) {
+	m.snapshotSeconds.Observe(took.Seconds())
+	m.savedAt.SetToCurrentTime()
+	m.diskBytes.Set(float64(e.DiskBytes))
+}
+
+// enterPhase takes "" for no merge.
+func (m *metrics) enterPhase(name string) {
+	for _, phase := range phases {
+		m.phase.WithLabelValues(phase).Set(truth(phase == name))
+	}
+}

@@ -1,0 +1,51 @@
+package query
+
+import "github.com/prometheus/client_golang/prometheus"
+
+type metrics struct {
+	requests     *prometheus.CounterVec
+	seconds      *prometheus.HistogramVec
+	reads        prometheus.Observer
+	loadFailures prometheus.Counter
+}
+
+type endpointMetrics struct {
+	requests *prometheus.CounterVec // by code
+	answered prometheus.Counter
+	seconds  prometheus.Observer
+}
+
+func newMetrics(s *Service) *metrics {
+	h := s.http
+	gauge := func(name, help string, value func(*state) int64) {
+		h.GaugeFunc(name, help, func() float64 {
+			st := s.current.pin()
+			if st == nil {
+				return 0
+			}
+			defer st.release()
+			return float64(value(st))
+		})
+	}
+	gauge("points", "Live points.", func(st *state) int64 { return int64(st.Points()) })
+	gauge("tail_events", "Events held beyond the snapshot.", func(st *state) int64 { return int64(st.events) })
+	gauge("lag_events", "Offsets in the topic that searches do not see yet.", (*state).lag)
+	gauge("stale", "1 while replies are marked stale.", func(st *state) int64 {
+		if st.staleness() != nil {
+			return 1
+		}
+		return 0
+	})
+	h.GaugeFunc("requests_in_flight", "Requests taken and not yet answered.", func() float64 { return float64(len(s.admit)) })
+	return &metrics{
+		requests:     h.Counter("requests_total", "Requests answered, by status code.", "endpoint", "code"),
+		seconds:      h.Histogram("request_duration_seconds", "Time from a request's arrival to its reply.", 50e-6, 5, "endpoint"),
+		reads:        h.Histogram("search_read_pages", "Pages of the LTI that a search read.", 1, 4096).WithLabelValues(),
+		loadFailures: h.Counter("snapshot_failures_total", "Tries to load a snapshot that failed.").WithLabelValues(),
+	}
+}
+
+func (m *metrics) endpoint(name string) endpointMetrics {
+	requests := m.requests.MustCurryWith(prometheus.Labels{"endpoint": name})
+	return endpointMetrics{requests, requests.WithLabelValues("200"), m.seconds.WithLabelValues(name)}
+}

@@ -1,0 +1,162 @@
+package query
+
+import (
+	"bytes"
+	"net/http"
+	"time"
+
+	"github.com/freshet/freshet/internal/layers"
+	"github.com/freshet/freshet/internal/memory"
+	"github.com/freshet/freshet/internal/search"
+	"github.com/freshet/freshet/internal/wire"
+)
+
+type searchScratch struct {
+	request wire.Search
+	query   search.Query
+	row     []byte
+	results search.Results
+	reply   wire.Reply
+}
+
+func badRequest(err error) error { return wire.Errorf(http.StatusBadRequest, "%v", err) }
+
+func (s *Service) search(c *call) error {
+	r := &c.request
+	if err := r.Parse(c.data); err != nil {
+		return badRequest(err)
+	}
+	st, err := s.pinFresh(&r.Freshness, c.deadline)
+	if err != nil {
+		return err
+	}
+	defer st.release()
+	c.reply = wire.Reply{Points: c.reply.Points[:0], Stale: st.staleness() != nil}
+	c.results.Reset(1)
+	// An index that has no dimension yet has no points either.
+	if st.Space != nil || len(r.ID) > 0 {
+		if err := s.findHits(c, st); err != nil {
+			return err
+		}
+	}
+	if r.WithStats {
+		c.reply.Stats = &wire.Stats{Reads: c.results.Reads, Distances: c.results.Distances, Micros: int(time.Since(c.arrived).Microseconds())}
+	}
+	if r.Binary {
+		c.out = c.reply.AppendBinaryHits(c.out)
+	} else {
+		c.out = c.reply.AppendHits(c.out)
+	}
+	return nil
+}
+
+func (s *Service) findHits(c *call, st *state) error {
+	r := &c.request
+	if err := s.prepare(c, st); err != nil {
+		return err
+	}
+	turns := s.turns
+	if r.Exact {
+		turns = s.sweeps
+	}
+	if err := takeTurn(turns, c.deadline); err != nil {
+		return err
+	}
+	defer func() { <-turns }()
+	if err := st.Search(&c.query, &c.results); err != nil {
+		return err
+	}
+	s.metrics.reads.Observe(float64(c.results.Reads))
+
+	size := 0
+	for i := 0; i < c.results.Len() && len(c.reply.Points) < r.K; i++ {
+		hit := c.results.At(i)
+		point := wire.Point{ID: hit.ID, Distance: st.Space.Report(hit.Distance)}
+		if r.MaxDistance != nil && point.Distance > *r.MaxDistance {
+			break
+		}
+		if err := st.describe(layers.Place{Layer: hit.Layer, Slot: hit.Slot}, &point, r.WithAttributes, r.WithVector); err != nil {
+			return err
+		}
+		if bytes.Equal(point.ID, r.ID) {
+			continue
+		}
+		c.reply.Points, size = append(c.reply.Points, point), size+leastSize(&point)
+		if err := c.fits(size); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// leastSize lets a reply that is sure to be too large be refused before it is built.
+func leastSize(p *wire.Point) int { return len(p.ID) + len(p.Attributes) + 2*len(p.Vector) }
+
+// prepare turns the request into a query.
+func (s *Service) prepare(c *call, st *state) error {
+	r, q := &c.request, &c.query
+	*q = search.Query{K: r.K, List: r.List, Exact: r.Exact}
+	if len(r.ID) == 0 {
+		c.row = memory.Resize(c.row, st.Space.RowSize)
+		if err := st.Space.Encode(c.row, r.Vector); err != nil {
+			return badRequest(err)
+		}
+		q.Row = c.row
+	} else {
+		at, _, alive, err := st.Find(r.ID)
+		if err != nil {
+			return err
+		}
+		if !alive {
+			return wire.Errorf(http.StatusNotFound, "no point has the id %q", r.ID)
+		}
+		if q.Row, err = st.Row(at); err != nil {
+			return err
+		}
+		q.K++ // for the point itself
+	}
+	if q.List == 0 {
+		if q.List = s.settings.SearchList; q.List == 0 {
+			q.List = search.DefaultList(q.K)
+		}
+	}
+	q.List = max(q.List, q.K)
+	return nil
+}
+
+func takeTurn(turns chan<- struct{}, deadline time.Time) error {
+	select {
+	case turns <- struct{}{}:
+		return nil
+	default:
+	}
+	select {
+	case turns <- struct{}{}:
+		return nil
+	case <-time.After(time.Until(deadline)):
+		return wire.Errorf(http.StatusServiceUnavailable, "overloaded: the request's turn did not come in time; try again later")
+	}
+}
+
+// describe fills in a point's ID, if it has none, and what else is asked for.
+func (s *state) describe(at layers.Place, point *wire.Point, attributes, vector bool) error {
+	if point.ID == nil || attributes {
+		record, err := s.Record(at)
+		if err != nil {
+			return err
+		}
+		if point.ID = record.ID; attributes {
+			if point.Attributes = record.Attributes; len(point.Attributes) == 0 {
+				point.Attributes = []byte("{}")
+			}
+		}
+	}
+	if !vector {
+		return nil
+	}
+	row, err := s.Row(at)
+	if err == nil {
+		point.Vector = s.Space.Decode(nil, row)
+	}
+	return err
+}
