@@ -1,0 +1,124 @@
+package client
+
+import (
+	"context"
+	"encoding/json"
+
+	"github.com/freshet/freshet/internal/wire"
+)
+
+// Search asks for the points nearest to Vector, or to the point with ID, which is left out.
+type Search struct {
+	Vector []float32
+	ID     string
+	// K defaults to 10.
+	K int
+	// SearchList trades speed for recall. 0 leaves it to the service.
+	SearchList int
+	// MaxDistance, if set, drops the hits that are farther.
+	MaxDistance *float32
+	// Exact scans every point.
+	Exact bool
+	// These add to the result.
+	WithVector, WithAttributes, WithStats bool
+	Consistency                           Consistency
+}
+
+// Point is a stored point.
+type Point struct {
+	ID         string          `json:"id"`
+	Vector     []float32       `json:"vector,omitempty"`
+	Attributes json.RawMessage `json:"attributes,omitempty"`
+}
+
+// Hit is a point that a search found. Smaller distances are nearer.
+type Hit struct {
+	Point
+	Distance float32 `json:"distance"`
+}
+
+// Result answers a search.
+type Result struct {
+	// Hits are nearest first.
+	Hits  []Hit  `json:"hits"`
+	Stats *Stats `json:"stats,omitempty"`
+	// Stale says that the service is behind the topic, or cannot tell.
+	Stale bool `json:"stale,omitempty"`
+}
+
+// Stats is the work that a search took.
+type Stats struct {
+	Reads     int `json:"reads"`
+	Distances int `json:"distances"`
+	Micros    int `json:"micros"`
+}
+
+// Search runs a search.
+func (c *Client) Search(ctx context.Context, s Search) (*Result, error) {
+	freshness, err := c.freshness(ctx, s.Consistency)
+	if err != nil {
+		return nil, err
+	}
+	request := wire.Search{
+		Freshness: freshness, Vector: s.Vector, ID: []byte(s.ID), K: s.K, List: s.SearchList, MaxDistance: s.MaxDistance,
+		Exact: s.Exact, WithAttributes: s.WithAttributes, WithVector: s.WithVector, WithStats: s.WithStats,
+	}
+	body, err := request.AppendBinary(nil)
+	if err != nil {
+		return nil, badRequest(err)
+	}
+	if body, err = c.request(ctx, "search", body); err != nil {
+		return nil, err
+	}
+	var reply wire.Reply
+	if err := reply.ParseBinaryHits(body); err != nil {
+		return nil, err
+	}
+	result := &Result{Hits: make([]Hit, len(reply.Points)), Stats: (*Stats)(reply.Stats), Stale: reply.Stale}
+	for i, p := range reply.Points {
+		result.Hits[i] = Hit{Point{string(p.ID), p.Vector, p.Attributes}, p.Distance}
+	}
+	return result, nil
+}
+
+// Get returns the points that have the given IDs, in their order, without the unknown ones.
+func (c *Client) Get(ctx context.Context, consistency Consistency, ids ...string) ([]Point, error) {
+	freshness, err := c.freshness(ctx, consistency)
+	if err != nil {
+		return nil, err
+	}
+	request := wire.Get{Freshness: freshness}
+	for _, id := range ids {
+		if err := wire.CheckID([]byte(id)); err != nil {
+			return nil, badRequest(err)
+		}
+		request.IDs = append(request.IDs, []byte(id))
+	}
+	var reply struct{ Points []Point }
+	err = c.requestJSON(ctx, "get", request.JSON(), &reply)
+	return reply.Points, err
+}
+
+// Status describes an index. Its fields are those of the status reply in docs/requests.md.
+type Status = wire.Status
+
+// Status asks for the state of the index.
+func (c *Client) Status(ctx context.Context, consistency Consistency) (*Status, error) {
+	freshness, err := c.freshness(ctx, consistency)
+	if err != nil {
+		return nil, err
+	}
+	status := new(Status)
+	if err := c.requestJSON(ctx, "status", freshness.JSON(), status); err != nil {
+		return nil, err
+	}
+	return status, nil
+}
+
+func (c *Client) requestJSON(ctx context.Context, endpoint string, body []byte, reply any) error {
+	body, err := c.request(ctx, endpoint, body)
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(body, reply)
+}
