@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/freshet/freshet/internal/parallel"
-	"github.com/freshet/freshet/internal/vamana"
 )
 
 // Unconsolidated returns how many of the dead are still in the graph.
@@ -74,33 +73,4 @@ func (t *TempIndex) spreadEntries(dead *DeleteList) {
 		}
 	}
 	t.entries.Store(&entries)
-}
-
-// Connect makes every live node reachable from the root. Searches may run meanwhile, but
-// no Insert.
-func (t *TempIndex) Connect(dead *DeleteList) {
-	entries := *t.entries.Load()
-	if len(entries) == 0 {
-		return
-	}
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	reach := vamana.NewReach(t.Len(), entries[0])
-	for slot := range uint32(t.Len()) {
-		list := t.list(slot)
-		reach.Pass(slot, list[1:][:list[0]])
-	}
-	_, _ = reach.Connect(editor{t}, t.room, dead) // editor never fails
-}
-
-// editor needs mu, and that nothing else changes the graph.
-type editor struct{ index *TempIndex }
-
-func (e editor) Neighbors(slot uint32, buffer []uint32) ([]uint32, error) {
-	return e.index.neighbors(slot, buffer), nil
-}
-
-func (e editor) SetNeighbors(slot uint32, neighbors []uint32) error {
-	e.index.setNeighbors(slot, neighbors)
-	return nil
 }

@@ -68,5 +68,5 @@ func (c *Cursor) Next() (_ Node, record points.Record, err error) {
 		return Node{}, record, store.Damaged(l.records.Path, "it has no record for slot %d", c.next)
 	}
 	c.next++
-	return Node{Row: l.row(n), Neighbors: n.neighbors()}, record, nil
+	return Node{Row: l.row(n), Neighbors: n.neighbors(), id: l.id(n)}, record, nil
 }

@@ -134,6 +134,7 @@ func (l *LTI) Codes() (*pq.Quantizer, []byte) { return l.quantizer, l.codes }
 type Node struct {
 	Row       []byte
 	Neighbors []uint32
+	id        []byte // from a Cursor, if the node holds it
 	buffer    []byte
 }
 

@@ -17,6 +17,9 @@ import (
 	"github.com/freshet/freshet/internal/vfs"
 )
 
+// DefaultGraph is the paper's R, L and α. Graphs decay under churn as α nears 1.
+var DefaultGraph = vamana.Params{Degree: 64, BuildList: 75, Alpha: 1.2}
+
 // Options shape the index. A size of 0 is automatic.
 type Options struct {
 	Graph        vamana.Params

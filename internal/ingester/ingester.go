@@ -19,9 +19,6 @@ import (
 	"github.com/freshet/freshet/replay"
 )
 
-// alpha is the paper's α. Graphs decay under churn as it nears 1.
-const alpha = 1.2
-
 // Service is an ingester that is listening, but not yet running.
 type Service struct {
 	// HTTPAddr is where it listens.
@@ -92,7 +89,7 @@ func (s *Service) recover(ctx context.Context) error {
 		return err
 	}
 	e, err := engine.Open(ctx, s.Dir, m, engine.Options{
-		Graph:     vamana.Params{Degree: set.Degree, BuildList: set.BuildList, Alpha: alpha},
+		Graph:     vamana.Params{Degree: set.Degree, BuildList: set.BuildList, Alpha: engine.DefaultGraph.Alpha},
 		CodeBytes: set.CodeBytes, FullRepair: set.FullRepair, Threads: runtime.GOMAXPROCS(0),
 		TempPoints: set.TempIndexPoints, MergeChanges: set.MergeChanges,
 	})

@@ -1,6 +1,8 @@
 package layers
 
 import (
+	"context"
+	"errors"
 	"maps"
 	"slices"
 
@@ -33,9 +35,36 @@ type loadedTemp struct {
 	graph *fresh.TempIndex
 }
 
-// Load returns m's layers, with a hold on their LTI. The error wraps fs.ErrNotExist if a
-// file is gone, which it may be once a newer manifest is out.
+// ErrReplaced is Load's error when a newer manifest has taken files away.
+var ErrReplaced = errors.New("the snapshot has been replaced")
+
+// LoadCurrent is Load of whichever manifest is current.
+func (l *Loader) LoadCurrent(ctx context.Context) (*manifest.Manifest, *Stack, error) {
+	for ctx.Err() == nil {
+		m, err := manifest.Read(l.Dir)
+		if err != nil {
+			return nil, nil, err
+		}
+		if stack, err := l.Load(m); !errors.Is(err, ErrReplaced) {
+			return m, stack, err
+		}
+	}
+	return nil, nil, ctx.Err()
+}
+
+// Load returns m's layers, with a hold on their LTI.
 func (l *Loader) Load(m *manifest.Manifest) (*Stack, error) {
+	s, err := l.load(m)
+	if err == nil {
+		return s, nil
+	}
+	if current, _ := manifest.Read(l.Dir); current != nil && !current.Same(m) {
+		return nil, ErrReplaced
+	}
+	return nil, store.IfMissing(err)
+}
+
+func (l *Loader) load(m *manifest.Manifest) (*Stack, error) {
 	if m.Schema.Dimension == 0 {
 		return &Stack{View: View{LTIDead: new(fresh.DeleteList)}, tombstones: map[string]tombstone{}}, nil
 	}

@@ -3,7 +3,6 @@ package query
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"log/slog"
 	"time"
@@ -13,7 +12,6 @@ import (
 	"github.com/freshet/freshet/index/ssd"
 	"github.com/freshet/freshet/internal/layers"
 	"github.com/freshet/freshet/internal/manifest"
-	"github.com/freshet/freshet/internal/store"
 	"github.com/freshet/freshet/replay"
 )
 
@@ -43,11 +41,12 @@ func (s *Service) loadSnapshots(ctx context.Context, out chan<- snapshot) error 
 		}
 		if err == nil && !m.Same(loaded) && (!m.Same(failed) || time.Now().After(retry)) {
 			var next snapshot
-			if next, err = s.load(&loader, m); err != nil {
-				failed, retry = m, time.Now().Add(5*time.Second)
-			} else if next.stack == nil {
+			switch next, err = s.load(&loader, m); {
+			case errors.Is(err, layers.ErrReplaced):
 				continue
-			} else {
+			case err != nil:
+				failed, retry = m, time.Now().Add(5*time.Second)
+			default:
 				loaded = m
 				s.send(ctx, out, next)
 			}
@@ -78,7 +77,6 @@ func (s *Service) send(ctx context.Context, out chan<- snapshot, next snapshot) 
 	}
 }
 
-// load returns no stack if a newer manifest has taken some of m's files away.
 func (s *Service) load(loader *layers.Loader, m *manifest.Manifest) (snapshot, error) {
 	want := replay.Identity{Topic: s.settings.Topic, Shard: s.settings.Shard}
 	if !s.settings.Tail {
@@ -88,14 +86,5 @@ func (s *Service) load(loader *layers.Loader, m *manifest.Manifest) (snapshot, e
 		return snapshot{}, err
 	}
 	stack, err := loader.Load(m)
-	if err == nil {
-		return snapshot{m, stack}, nil
-	}
-	if newer, _ := manifest.Read(s.dir); !m.Same(newer) {
-		return snapshot{}, nil
-	}
-	if missing, ok := errors.AsType[*fs.PathError](err); ok && errors.Is(err, fs.ErrNotExist) {
-		return snapshot{}, store.Damaged(missing.Path, "it is missing")
-	}
-	return snapshot{}, fmt.Errorf("load snapshot %d: %w", m.Sequence, err)
+	return snapshot{m, stack}, err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -165,6 +166,11 @@ func (t *tail) rebase(next snapshot) {
 	t.base = next
 	if old.stack != nil {
 		defer old.stack.LTI.Release()
+		if old.stack.LTI != next.stack.LTI {
+			// The merged layers are garbage once the searches on them end. An idle process
+			// would hold their memory for minutes.
+			time.AfterFunc(time.Second, debug.FreeOSMemory)
+		}
 	}
 	// A directory that was restored or rebuilt does not continue what the tail has read.
 	if was := old.manifest; was == nil || was.Index != m.Index || was.Schema != m.Schema || was.TopicID != m.TopicID ||

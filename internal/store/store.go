@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"io/fs"
 
 	"github.com/freshet/freshet/internal/vfs"
 )
@@ -65,6 +66,14 @@ var ErrDamaged = errors.New("damaged")
 func Damaged(path, format string, args ...any) error {
 	return fmt.Errorf("%s is %w: %s; restore the data directory from a copy, or empty it to rebuild from the topic",
 		path, ErrDamaged, fmt.Sprintf(format, args...))
+}
+
+// IfMissing reports a file that a manifest names, and that is not there, as damage.
+func IfMissing(err error) error {
+	if missing, ok := errors.AsType[*fs.PathError](err); ok && errors.Is(err, fs.ErrNotExist) {
+		return Damaged(missing.Path, "it is missing")
+	}
+	return err
 }
 
 // CheckVersion refuses formats that this code does not know.

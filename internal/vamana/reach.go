@@ -1,10 +1,15 @@
 package vamana
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+)
 
-// Editable is a graph whose lists can be read and replaced.
+// Lists returns a copy of a node's list, in buffer if that has room.
+type Lists func(slot uint32, buffer []uint32) ([]uint32, error)
+
+// Editable is a graph whose lists can be read, as by Lists, and replaced.
 type Editable interface {
-	// Neighbors returns a copy of a node's list, in buffer if that has room.
 	Neighbors(slot uint32, buffer []uint32) ([]uint32, error)
 	SetNeighbors(slot uint32, neighbors []uint32) error
 }
@@ -55,7 +60,7 @@ func (r *Reach) Pass(slot uint32, neighbors []uint32) {
 func (r *Reach) Connect(graph Editable, degree int, dead DeleteList) (linked int, err error) {
 	previous := r.root
 	for slot := range uint32(r.n) {
-		if err := r.follow(graph); err != nil || r.missing == 0 {
+		if err := r.follow(graph.Neighbors); err != nil || r.missing == 0 {
 			return linked, err
 		}
 		if dead.Contains(slot) {
@@ -72,11 +77,33 @@ func (r *Reach) Connect(graph Editable, degree int, dead DeleteList) (linked int
 	return linked, nil
 }
 
-func (r *Reach) follow(graph Editable) (err error) {
+// CheckList says what is wrong with a node's list, which it sorts.
+func CheckList(slot uint32, neighbors []uint32) error {
+	slices.Sort(neighbors)
+	if slices.Contains(neighbors, slot) || len(slices.Compact(neighbors)) < len(neighbors) {
+		return fmt.Errorf("node %d has an edge to itself, or one edge twice", slot)
+	}
+	return nil
+}
+
+// Verify is Connect for a graph that must need no mending.
+func (r *Reach) Verify(lists Lists, dead DeleteList) error {
+	if err := r.follow(lists); err != nil {
+		return err
+	}
+	for slot := range uint32(r.n) {
+		if !r.has(slot) && !dead.Contains(slot) {
+			return fmt.Errorf("no path leads to node %d", slot)
+		}
+	}
+	return nil
+}
+
+func (r *Reach) follow(lists Lists) (err error) {
 	var neighbors []uint32
 	for len(r.behind) > 0 && r.missing > 0 {
 		last := len(r.behind) - 1
-		if neighbors, err = graph.Neighbors(r.behind[last], neighbors); err != nil {
+		if neighbors, err = lists(r.behind[last], neighbors); err != nil {
 			return err
 		}
 		r.behind = r.behind[:last]
