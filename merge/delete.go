@@ -10,8 +10,13 @@ import (
 	"github.com/freshet/freshet/internal/vamana"
 )
 
-// replacements is how many of a dead neighbour's edges a node takes over.
-const replacements = 2
+const (
+	// replacements is how many of a dead neighbour's edges a node takes over.
+	replacements = 2
+	// tries is how many of them it weighs. If it can reach all those by edges that it has,
+	// it did not depend on that neighbour.
+	tries = 6
+)
 
 // exits holds the live neighbours of each dead node, nearest first.
 type exits struct {
@@ -41,6 +46,7 @@ func (m *merger) deletePhase(ctx context.Context) error {
 			return err
 		}
 		live := w.arena.copy(slices.DeleteFunc(w.node.Neighbors, m.Dead.Contains))
+		w.sketch.expect(m, live)
 		w.sketch.reset(m, m.exits.slots[i])
 		w.sketch.add(live...)
 		w.ranked = w.ranked[:0]
@@ -59,8 +65,9 @@ func (m *merger) deletePhase(ctx context.Context) error {
 // repair adds to a node's sketch some stand-ins for a dead neighbour: that neighbour's
 // nearest edges that no edge of the node already makes needless.
 func (w *patcher) repair(dead uint32) {
-	s, taken := &w.sketch, 0
-	for _, candidate := range w.exits.of(dead) {
+	s, taken, tried, exits := &w.sketch, 0, 0, w.exits.of(dead)
+	s.expect(w.merger, exits[:min(len(exits), 16)])
+	for _, candidate := range exits {
 		if !w.members.Add(candidate) {
 			continue
 		}
@@ -70,9 +77,12 @@ func (w *patcher) repair(dead uint32) {
 		}
 		last := len(s.numbers) - 1
 		gaps := s.gaps(last, 0, last)
-		if last > 1 && w.Graph.Alpha*slices.Min(gaps[1:]) <= gaps[0] {
+		if limit := gaps[0] / w.Graph.Alpha; slices.ContainsFunc(gaps[1:], func(gap float32) bool { return gap <= limit }) {
 			s.truncate(last)
-		} else if taken++; taken == replacements {
+		} else {
+			taken++
+		}
+		if tried++; taken == replacements || tried == tries {
 			return
 		}
 	}

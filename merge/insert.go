@@ -56,6 +56,7 @@ type linker struct {
 	gaps    []float32
 
 	pruner  vamana.Pruner
+	query   search.Query
 	results search.Results
 	buffer  []uint32
 	arena   arena
@@ -89,11 +90,11 @@ func (l *linker) searchNew(at origin) {
 	for _, slot := range l.buffer {
 		offer(at.temp, slot)
 	}
-	query := search.Query{Row: l.row, K: l.Graph.Degree / 2, List: l.Graph.Degree / 2}
-	l.results.Reset(query.K)
+	l.query.Reset(l.row, l.Graph.Degree/2, l.Graph.Degree/2)
+	l.results.Reset(l.query.K)
 	for t, temp := range l.Temps[:at.temp] {
 		l.results.Layer = t
-		temp.Index.Search(&query, temp.Dead, &l.results)
+		temp.Index.Search(&l.query, temp.Dead, &l.results)
 	}
 	for i := range l.results.Len() {
 		hit := l.results.At(i)

@@ -114,6 +114,7 @@ func (w *patcher) patch(it *item) error {
 	list = append(list, w.members.Admit(w.gained)...)
 
 	if len(w.lost) > 0 || len(list) > w.Graph.Degree {
+		w.sketch.expect(w.merger, list)
 		w.sketch.reset(w.merger, it.number)
 		w.sketch.add(list...)
 		if err := w.mend(it, kept); err != nil {

@@ -1,18 +1,19 @@
 package merge
 
 import (
+	"github.com/freshet/freshet/internal/kernel"
 	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/vamana"
 	"github.com/freshet/freshet/internal/vector"
 )
 
-// sketch holds a few points as rough vectors decoded from their PQ codes, so that they can
+// sketch holds a few points as vectors decoded from their PQ codes, so that they can
 // be compared without reading the disk. A point's place is its index in numbers.
 type sketch struct {
 	merger  *merger
 	numbers []uint32
-	codes   []byte
-	vectors []float32
+	vectors []uint32
+	old     []uint32
 	rows    vector.Matrix
 	places  []uint32 // 0, 1, 2, …
 	scores  []float32
@@ -27,15 +28,26 @@ func (s *sketch) reset(m *merger, number uint32) {
 }
 
 func (s *sketch) add(numbers ...uint32) {
-	s.codes = s.codes[:0]
 	for _, number := range numbers {
-		s.codes = append(s.codes, s.merger.code(number)...)
+		s.vectors = s.merger.decoder.Append(s.vectors, s.merger.code(number))
 	}
 	s.numbers = append(s.numbers, numbers...)
-	s.vectors = s.merger.decoder.Append(s.vectors, s.codes)
 	s.rows = s.merger.decoder.Matrix(s.vectors)
 	for len(s.places) < len(s.numbers) {
 		s.places = append(s.places, uint32(len(s.places)))
+	}
+}
+
+// expect starts loading the codes of points that may soon be added.
+func (s *sketch) expect(m *merger, numbers []uint32) {
+	s.old = s.old[:0]
+	for _, number := range numbers {
+		if number < m.base {
+			s.old = append(s.old, number)
+		}
+	}
+	if size := m.quantizer.CodeSize(); len(s.old) > 0 {
+		kernel.Prefetch(&m.oldCodes[0], size, &s.old[0], len(s.old), size)
 	}
 }
 

@@ -5,6 +5,8 @@ import (
 	"sync/atomic"
 
 	"github.com/freshet/freshet/internal/memory"
+	"github.com/freshet/freshet/internal/vamana"
+	"github.com/freshet/freshet/internal/vector"
 )
 
 // maxEntries is how many start nodes a search scores. Starting from the nearest of a few
@@ -34,11 +36,12 @@ func (t *TempIndex) Insert(slot uint32, dead *DeleteList) {
 	w.buffer = t.neighbors(slot, w.buffer)
 	w.scores = memory.Resize(w.scores, len(w.buffer))
 	w.candidates = append(w.candidates, w.buffer...)
-	w.gaps = append(w.gaps, t.rows.Gaps(t.rows.Row(slot), w.buffer, w.scores)...)
-	w.chosen = append(w.chosen[:0], w.pruner.RobustPrune(&t.rows, w.candidates, w.gaps, t.params)...)
+	w.gaps = append(w.gaps, w.rows.Gaps(w.query, w.buffer, w.scores)...)
+	w.chosen = append(w.chosen[:0], w.pruner.RobustPrune(w.rows, w.candidates, w.gaps, t.params)...)
 	t.setNeighbors(slot, w.chosen)
 	lock.Unlock()
 
+	t.prefetchLists(w.chosen)
 	for _, neighbor := range w.chosen {
 		w.addEdge(neighbor, slot)
 	}
@@ -47,8 +50,14 @@ func (t *TempIndex) Insert(slot uint32, dead *DeleteList) {
 
 func (w *worker) findCandidates(slot uint32, dead *DeleteList) {
 	t := w.index
-	w.inserting, w.candidates, w.gaps = true, w.candidates[:0], w.gaps[:0]
-	w.search(t.rows.Row(slot), dead, t.params.BuildList, minTies, 4*t.params.BuildList)
+	w.inserting = true
+	for _, rows := range [...]*vector.Matrix{&t.rough, &t.rows} {
+		w.candidates, w.gaps = w.candidates[:0], w.gaps[:0]
+		w.search(rows, rows.Row(slot), dead, t.params.BuildList, minTies, 4*t.params.BuildList)
+		if !vamana.Blurred(w.gaps, rows.Space.Blur(w.query)) {
+			break
+		}
+	}
 	if i := slices.Index(w.candidates, slot); i >= 0 {
 		w.candidates, w.gaps = slices.Delete(w.candidates, i, i+1), slices.Delete(w.gaps, i, i+1)
 	}
@@ -74,9 +83,14 @@ func (w *worker) addEdge(from, to uint32) {
 func (w *worker) prune(slot uint32, candidates []uint32) {
 	t := w.index
 	w.buffer, w.scores = candidates, memory.Resize(w.scores, len(candidates))
-	t.rows.Prefetch(candidates)
-	gaps := t.rows.Gaps(t.rows.Row(slot), candidates, w.scores)
-	t.setNeighbors(slot, w.pruner.RobustPrune(&t.rows, candidates, gaps, t.params))
+	for _, rows := range [...]*vector.Matrix{&t.rough, &t.rows} {
+		rows.Prefetch(candidates)
+		row := rows.Row(slot)
+		if gaps := rows.Gaps(row, candidates, w.scores); !vamana.Blurred(gaps, rows.Space.Blur(row)) {
+			t.setNeighbors(slot, w.pruner.RobustPrune(rows, candidates, gaps, t.params))
+			return
+		}
+	}
 }
 
 // offerEntry keeps the entries a sample of all live points. A slot that found no neighbour

@@ -3,9 +3,11 @@
 package fresh
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 
+	"github.com/freshet/freshet/internal/kernel"
 	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/points"
 	"github.com/freshet/freshet/internal/vamana"
@@ -20,10 +22,11 @@ type TempIndex struct {
 	params vamana.Params
 	room   int // the longest a list gets: R, and a quarter more between prunes
 
-	// Searches and inserts share mu. It is held alone only to move the two arrays.
+	// Searches and inserts share mu. It is held alone only to move the arrays.
 	mu    sync.RWMutex
 	rows  vector.Matrix
-	lists []uint32 // for each slot: its degree, then room for its neighbours
+	rough vector.Matrix // rows again, where the space has no rough ones
+	lists []uint32      // for each slot: its degree, then room for its neighbours
 
 	// A writer of a list holds its lock. Readers take none: the words are atomic, and any
 	// mixture of a list's old and new words still names real nodes.
@@ -65,10 +68,8 @@ func (t *TempIndex) cover(n int) {
 	if !fits {
 		t.mu.Lock()
 		if n > t.capacity() {
-			t.rows = t.table.Rows()
-			lists := memory.Large[uint32](t.rows.Len() * (1 + t.room))
-			copy(lists, t.lists)
-			t.lists = lists
+			t.rows, t.rough = t.table.Matrices()
+			t.lists = memory.Enlarge(t.lists, t.rows.Len()*(1+t.room))
 		}
 		t.mu.Unlock()
 	}
@@ -86,13 +87,24 @@ func (t *TempIndex) list(slot uint32) []uint32 {
 }
 
 func (t *TempIndex) neighbors(slot uint32, buffer []uint32) []uint32 {
+	return t.appendNeighbors(buffer[:0], slot)
+}
+
+func (t *TempIndex) appendNeighbors(dst []uint32, slot uint32) []uint32 {
 	list := t.list(slot)
 	list = list[1:][:atomic.LoadUint32(&list[0])]
-	buffer = memory.Resize(buffer, len(list))
-	for i := range buffer {
-		buffer[i] = atomic.LoadUint32(&list[i])
+	dst = slices.Grow(dst, len(list))
+	added := dst[len(dst):][:len(list)]
+	for i := range added {
+		added[i] = atomic.LoadUint32(&list[i])
 	}
-	return buffer
+	return dst[:len(dst)+len(list)]
+}
+
+func (t *TempIndex) prefetchLists(slots []uint32) {
+	if len(slots) > 0 {
+		kernel.Prefetch(&memory.Bytes(t.lists)[0], 4*(1+t.room), &slots[0], len(slots), 4*(1+t.room))
+	}
 }
 
 func (t *TempIndex) lock(slot uint32) *sync.Mutex { return &t.locks[int(slot)%len(t.locks)] }

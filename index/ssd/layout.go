@@ -10,8 +10,9 @@ import (
 
 const (
 	pageSize = 4096
-	// A node opens with its checksum, its degree and the length of its ID.
-	nodeHeader = 8
+	// A node opens with two checksums, the length of its ID and its degree. Its edges have a
+	// checksum of their own, so that a walk in RAM touches nothing else.
+	nodeHeader = 12
 	// IDs up to this long are sure to be kept in their nodes, where a hit needs no other read.
 	maxInlineID = 64
 )
@@ -37,12 +38,12 @@ func newLayout(count, degree, rowSize, longestID int, salt uint32) layout {
 	return l
 }
 
-func (l *layout) block(slot uint32) int       { return int(slot) / l.perBlock }
+func (l *layout) block(slot uint32) int       { return int(slot / uint32(l.perBlock)) }
 func (l *layout) blocks() int                 { return (l.count + l.perBlock - 1) / l.perBlock }
 func (l *layout) blockOffset(block int) int64 { return pageSize + int64(block)*int64(l.blockSize) }
 
 func (l *layout) offset(slot uint32) int64 {
-	return l.blockOffset(l.block(slot)) + int64(int(slot)%l.perBlock*l.nodeSize)
+	return l.blockOffset(l.block(slot)) + int64(slot%uint32(l.perBlock))*int64(l.nodeSize)
 }
 
 // slots returns the range of slots in a block.
@@ -69,30 +70,39 @@ func parseLayout(header []byte) layout {
 // node is the bytes of one node.
 type node []byte
 
-// checksum depends on the slot too, so that a node in the wrong place does not pass.
-func (l *layout) checksum(slot uint32, n node) uint32 { return store.Checksum(l.salt^slot, n[4:]) }
-
 func (l *layout) row(n node) []byte { return n[l.rowOffset():][:l.rowSize] }
+
+func (n node) idLength() int { return int(binary.LittleEndian.Uint16(n[8:])) }
+func (n node) degree() int   { return int(binary.LittleEndian.Uint16(n[10:])) }
 
 // id returns nil if the ID did not fit.
 func (l *layout) id(n node) []byte {
-	if length := binary.LittleEndian.Uint16(n[6:]); length > 0 {
-		return n[l.rowOffset()+l.rowSize:][:length]
+	if n.idLength() > 0 {
+		return n[l.rowOffset()+l.rowSize:][:n.idLength()]
 	}
 	return nil
 }
 
-func (n node) degree() int { return int(binary.LittleEndian.Uint16(n[4:])) }
-
 // neighbors returns the node's list, without copying it.
 func (n node) neighbors() []uint32 { return memory.Uint32s(n[nodeHeader:][:4*n.degree()]) }
+
+// The checksums depend on the slot too, so that a node in the wrong place does not pass.
+
+func (l *layout) edgeSum(slot uint32, n node) uint32 {
+	return store.Checksum(l.salt^slot, n[8:nodeHeader+4*n.degree()])
+}
+
+func (l *layout) pointSum(slot uint32, n node) uint32 {
+	return store.Checksum(l.salt^slot, n[l.rowOffset():][:l.rowSize+n.idLength()])
+}
 
 // fill writes a node into zeroed bytes.
 func (l *layout) fill(n node, slot uint32, row, id []byte, neighbors []uint32) {
 	copy(l.row(n), row)
 	if room := n[l.rowOffset()+l.rowSize:]; len(id) <= len(room) {
-		binary.LittleEndian.PutUint16(n[6:], uint16(copy(room, id)))
+		binary.LittleEndian.PutUint16(n[8:], uint16(copy(room, id)))
 	}
+	binary.LittleEndian.PutUint32(n, l.pointSum(slot, n))
 	l.setNeighbors(n, slot, neighbors)
 }
 
@@ -100,22 +110,36 @@ func (l *layout) setNeighbors(n node, slot uint32, neighbors []uint32) {
 	list := n[nodeHeader:l.rowOffset()]
 	clear(list[4*len(neighbors):])
 	copy(list, memory.Bytes(neighbors))
-	binary.LittleEndian.PutUint16(n[4:], uint16(len(neighbors)))
-	binary.LittleEndian.PutUint32(n, l.checksum(slot, n))
+	binary.LittleEndian.PutUint16(n[10:], uint16(len(neighbors)))
+	binary.LittleEndian.PutUint32(n[4:], l.edgeSum(slot, n))
 }
 
-// verify must pass before anything in a node is used: the kernels check no bounds.
-func (l *layout) verify(slot uint32, n node) error {
-	if binary.LittleEndian.Uint32(n) != l.checksum(slot, n) {
-		return errors.New("its checksum is wrong")
+// verifyEdges must pass before a node's list is used: the kernels check no bounds.
+func (l *layout) verifyEdges(slot uint32, n node) error {
+	if n.degree() > l.degree || binary.LittleEndian.Uint32(n[4:]) != l.edgeSum(slot, n) {
+		return errors.New("the checksum of its edges is wrong")
 	}
-	if n.degree() > l.degree || int(binary.LittleEndian.Uint16(n[6:])) > len(n)-l.rowOffset()-l.rowSize {
-		return errors.New("its lengths are out of range")
-	}
+	var highest uint32
 	for _, neighbor := range n.neighbors() {
-		if int(neighbor) >= l.count {
-			return errors.New("it has an edge to no node")
-		}
+		highest = max(highest, neighbor)
+	}
+	if int(highest) >= l.count {
+		return errors.New("it has an edge to no node")
 	}
 	return nil
+}
+
+// verifyPoint must pass before a node's row or ID is used.
+func (l *layout) verifyPoint(slot uint32, n node) error {
+	if n.idLength() > len(n)-l.rowOffset()-l.rowSize || binary.LittleEndian.Uint32(n) != l.pointSum(slot, n) {
+		return errors.New("the checksum of its vector is wrong")
+	}
+	return nil
+}
+
+func (l *layout) verify(slot uint32, n node) error {
+	if err := l.verifyEdges(slot, n); err != nil {
+		return err
+	}
+	return l.verifyPoint(slot, n)
 }

@@ -47,6 +47,7 @@ type LTI struct {
 	quantizer *pq.Quantizer
 	codes     []byte
 	entries   []uint32
+	rough     vector.Matrix // in reserved memory; empty unless the LTI is searched in RAM
 }
 
 // Open opens an LTI.
@@ -76,6 +77,11 @@ func (l *LTI) open(dir vfs.Dir, files Files, options Options) (err error) {
 		return err
 	}
 	l.entries = entries(l.count)
+	if l.fitsInRAM() {
+		if err := l.loadRough(); err != nil {
+			return err
+		}
+	}
 	reserve := func(size int) (_ []byte, err error) {
 		l.reserved, err = memory.Reserve(size)
 		return l.reserved, err
@@ -107,6 +113,7 @@ func (l *LTI) readLayout(files Files) error {
 // Close frees the LTI's files and memory.
 func (l *LTI) Close() {
 	memory.Release(l.reserved)
+	memory.Release(l.rough.Data)
 	if l.pages != nil {
 		l.pages.Close()
 	}
@@ -151,8 +158,10 @@ func (l *LTI) Read(slot uint32, n *Node) error {
 	return nil
 }
 
-func (l *LTI) check(slot uint32, n node) error {
-	if err := l.verify(slot, n); err != nil {
+func (l *LTI) check(slot uint32, n node) error { return l.blame(slot, l.verify(slot, n)) }
+
+func (l *LTI) blame(slot uint32, err error) error {
+	if err != nil {
 		return store.Damaged(l.nodes.Path, "node %d, at byte %d: %v", slot, l.offset(slot), err)
 	}
 	return nil

@@ -47,6 +47,7 @@ type searcher struct {
 	found   int      // live nodes that were read
 	slots   [vamana.ScanBlock]uint32
 	scores  []float32
+	one     [1]float32
 }
 
 var searchers = sync.Pool{New: func() any { return new(searcher) }}
@@ -55,8 +56,12 @@ func (l *LTI) searcher(query []byte, dead *fresh.DeleteList, q *pq.Quantizer, co
 	s := searchers.Get().(*searcher)
 	s.lti, s.codes, s.dead, s.query, s.found = l, codes, dead, query, 0
 	s.scorer.Reset(q, query)
-	s.met.Reset(l.count)
-	s.read.Reset(l.count)
+	s.read.Reset(vamana.MaxSlots)
+	if l.pages.Mode == disk.Direct {
+		s.met.Reset(vamana.MaxSlots) // beside a read, a bitset saves nothing worth its memory
+	} else {
+		s.met.Reset(l.count)
+	}
 	return s
 }
 
@@ -68,13 +73,19 @@ func (s *searcher) release() {
 // Search offers out the nearest live points: min(q.K, all of them), or more. It steers by
 // PQ codes, and ranks every node that it reads by its full vector.
 func (l *LTI) Search(q *search.Query, dead *fresh.DeleteList, out *search.Results) error {
+	walk := !q.Exact && !vamana.ScanIsCheaper(l.count-dead.Len(), l.count, q.List)
+	if walk && l.rough.Data != nil {
+		if done, err := l.searchInRAM(q, dead, out); done || err != nil {
+			return err
+		}
+	}
 	s := l.searcher(q.Row, dead, l.quantizer, l.codes)
 	defer s.release()
 	s.out = out
 	if q.Exact {
 		return s.sweep()
 	}
-	if !vamana.ScanIsCheaper(l.count-dead.Len(), l.count, q.List) {
+	if walk {
 		if err := s.greedy(q.List, max(q.K, q.List/2), vamana.Detours(q.List)); err != nil {
 			return err
 		}
@@ -103,14 +114,18 @@ func (l *LTI) Candidates(row []byte, list int, dead *fresh.DeleteList, q *pq.Qua
 
 func (s *searcher) greedy(list, ties, detours int) error {
 	s.walk.Start(list, ties, detours, s.dead)
-	s.walk.Offer(s.score(s.met.Admit(s.lti.entries)))
+	entries, distances := s.score(s.lti.entries)
+	s.walk.Enter(entries, distances, &s.met)
 	return s.walk.GreedySearch(s, s.width(list))
 }
 
 // width is the size of the beam. Reads that are in flight together hide each other's
 // latency, but the later ones are chosen blind, which a short search can least afford.
 func (s *searcher) width(list int) int {
-	if !s.lti.pages.Overlaps() {
+	switch {
+	case s.out == nil:
+		return vamana.Width(list)
+	case !s.lti.pages.Overlaps():
 		return 1
 	}
 	return min(max(list/12, 2), 8)
@@ -155,6 +170,9 @@ func (s *searcher) Expand(beam []vamana.Candidate) ([]uint32, []float32, error) 
 	return slots, distances, nil
 }
 
+// Expect implements vamana.Expander. A page is too dear to read on a guess.
+func (s *searcher) Expect([]uint32) {}
+
 func (s *searcher) score(slots []uint32) ([]uint32, []float32) {
 	s.scores = memory.Resize(s.scores, len(slots))
 	if s.out == nil {
@@ -189,8 +207,8 @@ func (s *searcher) fetchNode(slot uint32) (node, error) {
 	if s.out != nil {
 		s.out.Reads += l.blockSize / pageSize
 	}
-	if mapping := l.pages.Mapping; mapping != nil {
-		n := mapping[l.offset(slot):][:l.nodeSize]
+	if l.pages.Mapping != nil {
+		n := l.mapped(slot)
 		return n, l.check(slot, n)
 	}
 	err := l.Read(slot, &s.node)
@@ -237,9 +255,6 @@ func inBeam(beam []vamana.Candidate, slot uint32) bool {
 	return false
 }
 
-// first addresses a matrix of one row.
-var first = []uint32{0}
-
 // rank passes on a node that was read, if it is alive. For a search it returns the node's
 // exact distance.
 func (s *searcher) rank(slot uint32, n node) float32 {
@@ -253,9 +268,7 @@ func (s *searcher) rank(slot uint32, n node) float32 {
 		}
 		return 0
 	}
-	rows := l.space.Matrix(l.row(n))
-	s.scores = memory.Resize(s.scores, 1)
-	distance := rows.Distances(s.query, first, s.scores)[0]
+	distance := l.space.Distance(s.query, l.row(n), &s.one)
 	s.out.Distances++
 	if alive {
 		s.out.Offer(distance, slot, l.id(n))

@@ -67,7 +67,10 @@ func (l *loop) startMerge(ctx context.Context) {
 	go func() {
 		defer close(finished)
 		defer l.metrics.enterPhase("")
-		running.Run(ctx, threads, l.metrics.enterPhase)
+		running.Run(ctx, threads, func(name string) {
+			slog.Debug("merge phase", "name", name)
+			l.metrics.enterPhase(name)
+		})
 	}()
 }
 

@@ -70,10 +70,10 @@ func lengths() []int {
 }
 
 func TestDistancesMatchFloat64(t *testing.T) {
-	slots := []uint32{2, 0, 1, 2}
 	for _, e := range elements {
 		r := rand.New(rand.NewPCG(1, 1))
 		for _, dim := range lengths() {
+			slots := []uint32{2, 0, 1, 2, 1, 1, 0, 2, 0}[:1+dim%9]
 			size := dim * e.width
 			query, rows := guarded(t, size), guarded(t, 3*size)
 			var l2, dot, magnitude [3]float64
@@ -88,8 +88,11 @@ func TestDistancesMatchFloat64(t *testing.T) {
 			}
 			for _, set := range supported() {
 				check := func(op string, kernel Batch, want [3]float64) {
-					got := make([]float32, len(slots))
+					got := make([]float32, len(slots)+1)
 					kernel(&query[0], &rows[0], size, &slots[0], len(slots), dim, &got[0])
+					if got[len(slots)] != 0 {
+						t.Fatalf("%s %s %s wrote past its %d results", set.Name, e.name, op, len(slots))
+					}
 					for i, slot := range slots {
 						tolerance := 1e-5 * magnitude[slot]
 						if e.width == 1 {

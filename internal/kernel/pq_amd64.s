@@ -39,13 +39,10 @@ dimension:                       \
 	VZEROUPPER                   \
 	RET
 
-// LOOKUP_REST adds to X0 the code bytes that fill no register. BX is their first table.
-#define LOOKUP_REST \
-	WHILE(1, tail, tailEnd)    \
-	MOVBLZX (DX)(CX*1), AX     \
-	VADDSS  (BX)(AX*4), X0, X0 \
-	ADDQ    $RUN, BX           \
-	END(1, tail, tailEnd)
+// PART adds to sum what one byte of a code looks up. BX is the table of byte CX.
+#define PART(at, sum) \
+	MOVBLZX at(DX)(CX*1), AX \
+	VADDSS  (at*RUN)(BX)(AX*4), sum, sum
 
 // The bytes 0 to 15.
 DATA lanes<>+0(SB)/8, $0x0706050403020100
@@ -81,42 +78,28 @@ next:
 	VZEROUPPER
 	RET
 
+// Plain loads take a third of the time of AVX2's or AVX-512's gathers on Zen 4.
 TEXT ·lookupAVX2(SB), NOSPLIT, $0-56
 	ARGUMENTS(tables, codes, size)
-	VPMOVZXBD lanes<>(SB), Y7
-	VPSLLD    $8, Y7, Y7      // where each lane's table starts
 	EACH_ROW
-	MOVQ      SI, BX
-	VPXOR     X0, X0, X0
+	MOVQ SI, BX
+	CLEAR_SUMS
 	WHILE(8, wide, wideEnd)
-	VPMOVZXBD  (DX)(CX*1), Y4
-	VPOR       Y7, Y4, Y4
-	VPCMPEQD   Y5, Y5, Y5
-	VPXOR      X6, X6, X6
-	VGATHERDPS Y5, (BX)(Y4*4), Y6
-	VADDPS     Y6, Y0, Y0
-	ADDQ       $(8*RUN), BX
+	PART(0, X0)
+	PART(1, X1)
+	PART(2, X2)
+	PART(3, X3)
+	PART(4, X0)
+	PART(5, X1)
+	PART(6, X2)
+	PART(7, X3)
+	ADDQ $(8*RUN), BX
 	END(8, wide, wideEnd)
-	SUM_Y0(VADDPS)
-	LOOKUP_REST
-	NEXT_ROW
-
-TEXT ·lookupAVX512(SB), NOSPLIT, $0-56
-	ARGUMENTS(tables, codes, size)
-	VPMOVZXBD lanes<>(SB), Z7
-	VPSLLD    $8, Z7, Z7
-	EACH_ROW
-	MOVQ      SI, BX
-	VPXOR     X0, X0, X0
-	WHILE(16, wide, wideEnd)
-	VPMOVZXBD  (DX)(CX*1), Z4
-	VPORD      Z7, Z4, Z4
-	KXNORW     K0, K0, K1
-	VPXOR      X6, X6, X6
-	VGATHERDPS (BX)(Z4*4), K1, Z6
-	VADDPS     Z6, Z0, Z0
-	ADDQ       $(16*RUN), BX
-	END(16, wide, wideEnd)
-	SUM_Z0(VADDPS)
-	LOOKUP_REST
+	WHILE(1, tail, tailEnd)
+	PART(0, X0)
+	ADDQ $RUN, BX
+	END(1, tail, tailEnd)
+	VADDSS X1, X0, X0
+	VADDSS X3, X2, X2
+	VADDSS X2, X0, X0
 	NEXT_ROW

@@ -1,5 +1,6 @@
 #include "textflag.h"
 
+// The second-level cache can wait for more lines at once than the first.
 TEXT ·Prefetch(SB), NOSPLIT, $0-40
 	MOVQ  rows+0(FP), DI
 	MOVQ  stride+8(FP), R8
@@ -17,7 +18,7 @@ row:
 	ANDQ  $-64, DX
 
 line:
-	PREFETCHT0 (DX)
+	PREFETCHT1 (DX)
 	ADDQ       $64, DX
 	CMPQ       DX, BX
 	JB         line

@@ -27,7 +27,7 @@ func supported() []Set {
 	set.Name = "avx512"
 	set.Float32 = Pair{l2Float32AVX512, dotFloat32AVX512}
 	set.Float16 = Pair{l2Float16AVX512, dotFloat16AVX512}
-	set.Table, set.Lookup = tableAVX512, lookupAVX512
+	set.Table = tableAVX512
 	sets = append([]Set{set}, sets...)
 	if !cpu.X86.HasAVX512VNNI {
 		return sets
@@ -64,4 +64,3 @@ func tableAVX2(part, codebook *float32, dim int, out *[Centroids]float32)
 func tableAVX512(part, codebook *float32, dim int, out *[Centroids]float32)
 func nearestAVX2(distances *[Centroids]float32) int
 func lookupAVX2(tables *float32, codes *byte, stride int, slots *uint32, n, size int, out *float32)
-func lookupAVX512(tables *float32, codes *byte, stride int, slots *uint32, n, size int, out *float32)

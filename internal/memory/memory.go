@@ -15,10 +15,11 @@ func Bytes[T byte | uint32 | uint64 | float32](s []T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), len(s)*int(unsafe.Sizeof(s[0])))
 }
 
-// Large is make, with huge pages for an array that can fill some.
-func Large[T byte | uint32](n int) []T {
+// Enlarge returns a copy of old with length n, on huge pages if it can fill some.
+func Enlarge[T byte | uint32](old []T, n int) []T {
 	s := make([]T, n)
 	adviseHuge(Bytes(s))
+	copy(s, old)
 	return s
 }
 

@@ -18,6 +18,8 @@ type Table struct {
 
 	mu       sync.RWMutex
 	rows     []byte // with room to spare
+	rough    []byte // the same, if the space has rough rows
+	scratch  []float32
 	records  []byte
 	starts   []int    // by slot, into records
 	previous []uint32 // by slot: 1 + the slot that last had this ID, or 0
@@ -44,6 +46,16 @@ func (t *Table) Rows() vector.Matrix {
 	return t.space.Matrix(t.rows)
 }
 
+// Matrices returns what Rows does, and the rough rows, or else the rows again.
+func (t *Table) Matrices() (rows, rough vector.Matrix) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if rows = t.space.Matrix(t.rows); t.space.Rough == nil {
+		return rows, rows
+	}
+	return rows, t.space.Rough.Matrix(t.rough)
+}
+
 // Append copies a point into the next slot.
 func (t *Table) Append(row []byte, record Record) uint32 {
 	t.mu.Lock()
@@ -53,6 +65,9 @@ func (t *Table) Append(row []byte, record Record) uint32 {
 		t.grow(max(2*slot, 64))
 	}
 	copy(t.rows[slot*t.space.RowSize:], row[:t.space.RowSize])
+	if rough := t.space.Rough; rough != nil {
+		t.scratch = t.space.Roughen(t.rough[slot*rough.RowSize:], row, t.scratch)
+	}
 	t.starts = append(t.starts, len(t.records))
 	t.records = record.Append(t.records)
 	cell := t.cell(record.ID)
@@ -63,10 +78,12 @@ func (t *Table) Append(row []byte, record Record) uint32 {
 
 // grow makes room for capacity slots, a power of two.
 func (t *Table) grow(capacity int) {
-	rows := memory.Large[byte](capacity * t.space.RowSize)
-	copy(rows, t.rows)
+	t.rows = memory.Enlarge(t.rows, capacity*t.space.RowSize)
+	if rough := t.space.Rough; rough != nil {
+		t.rough = memory.Enlarge(t.rough, capacity*rough.RowSize)
+	}
 	old := t.newest
-	t.rows, t.newest = rows, make([]uint32, 2*capacity)
+	t.newest = make([]uint32, 2*capacity)
 	for _, entry := range old {
 		if entry != 0 {
 			*t.cell(t.record(entry - 1).ID) = entry

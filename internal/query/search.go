@@ -95,7 +95,8 @@ func leastSize(p *wire.Point) int { return len(p.ID) + len(p.Attributes) + 2*len
 // prepare turns the request into a query.
 func (s *Service) prepare(c *call, st *state) error {
 	r, q := &c.request, &c.query
-	*q = search.Query{K: r.K, List: r.List, Exact: r.Exact}
+	q.Reset(nil, r.K, r.List)
+	q.Exact = r.Exact
 	if len(r.ID) == 0 {
 		c.row = memory.Resize(c.row, st.Space.RowSize)
 		if err := st.Space.Encode(c.row, r.Vector); err != nil {

@@ -12,6 +12,14 @@ type Query struct {
 	K     int
 	List  int // the paper's L; at least K
 	Exact bool
+
+	rough   []byte // empty until it is needed
+	scratch []float32
+}
+
+// Reset makes q another query, and keeps its memory.
+func (q *Query) Reset(row []byte, k, list int) {
+	*q = Query{Row: row, K: k, List: list, rough: q.rough[:0], scratch: q.scratch}
 }
 
 // DefaultList is the list of a search for k hits that names none.

@@ -22,7 +22,13 @@ type Expander interface {
 	// Expand visits a beam of nodes. It returns those of their out-neighbours that this
 	// search has not met before, with their distances.
 	Expand(beam []Candidate) (slots []uint32, distances []float32, err error)
+	// Expect names nodes that may be in the next beam, so that they can be on their way.
+	Expect(slots []uint32)
 }
+
+// Width is the beam of a walk in memory. A wider one waits for several nodes' neighbours at
+// once, but chooses the later ones blind, which a short walk can least afford.
+func Width(list int) int { return min(1+list/16, 4) }
 
 // DeleteList tells which slots are dead.
 type DeleteList interface{ Contains(slot uint32) bool }
@@ -36,10 +42,12 @@ type Walk struct {
 	// Cut says that the walk used up its detours, so that nearer live nodes may exist.
 	Cut bool
 
-	dead    DeleteList
-	detours int         // how many more dead nodes may be expanded
-	queue   []Candidate // dead nodes to expand, farthest first
-	beam    []Candidate
+	dead     DeleteList
+	detours  int         // how many more dead nodes may be expanded
+	queue    []Candidate // dead nodes to expand, farthest first
+	beam     []Candidate
+	expected []uint32
+	nearest  List
 }
 
 // Start begins a search with the given List size and ties, which may expand up to
@@ -65,6 +73,24 @@ func (w *Walk) Offer(slots []uint32, distances []float32) {
 	}
 }
 
+// starts is how many of many entry points a walk is offered. Any other that is near enough
+// to matter is soon met as a neighbour.
+const starts = 4
+
+// Enter offers a walk that has just started the nearest few of its entry points, which it
+// adds to met.
+func (w *Walk) Enter(slots []uint32, distances []float32, met *Visited) {
+	w.nearest.Reset(starts, starts)
+	for i, distance := range distances {
+		if distance < w.nearest.bound {
+			w.nearest.Add(Candidate{distance, uint32(i)})
+		}
+	}
+	for _, c := range w.nearest.items {
+		w.Offer(met.Admit(slots[c.Slot:][:1]), distances[c.Slot:][:1])
+	}
+}
+
 // Next takes the nearest node that is worth expanding, alive or dead.
 func (w *Walk) Next() (Candidate, bool) {
 	live, ok := w.Peek()
@@ -84,6 +110,22 @@ func (w *Walk) Next() (Candidate, bool) {
 	return live, ok
 }
 
+// upcoming returns the beam after its first node, and the nodes that are next in line.
+func (w *Walk) upcoming(width int) []uint32 {
+	w.expected = w.expected[:0]
+	for _, c := range w.beam[1:] {
+		w.expected = append(w.expected, c.Slot)
+	}
+	for _, c := range w.items[w.cursor:] {
+		if c.Slot&expanded == 0 {
+			if w.expected = append(w.expected, c.Slot); len(w.expected) >= 2*width-1 {
+				break
+			}
+		}
+	}
+	return w.expected
+}
+
 // GreedySearch is the paper's Algorithm 1. From the nodes offered so far, it expands the
 // nearest, width at a time, until all of the list is expanded.
 func (w *Walk) GreedySearch(graph Expander, width int) error {
@@ -99,6 +141,7 @@ func (w *Walk) GreedySearch(graph Expander, width int) error {
 		if len(w.beam) == 0 {
 			return nil
 		}
+		graph.Expect(w.upcoming(width))
 		slots, distances, err := graph.Expand(w.beam)
 		if err != nil {
 			return err

@@ -1,6 +1,9 @@
 package vamana
 
-import "math"
+import (
+	"math"
+	"sort"
+)
 
 // MaxSlots bounds a layer's size: the search list keeps a flag in a slot's top bit.
 const MaxSlots = 1 << 31
@@ -39,30 +42,44 @@ func (l *List) At(i int) Candidate {
 	return Candidate{l.items[i].Distance, l.items[i].Slot &^ expanded}
 }
 
+// Slots returns up to n of the nearest slots, in buffer if that has room.
+func (l *List) Slots(buffer []uint32, n int) []uint32 {
+	buffer = buffer[:0]
+	for _, c := range l.items[:min(n, len(l.items))] {
+		buffer = append(buffer, c.Slot&^expanded)
+	}
+	return buffer
+}
+
 // Bound returns the distance that a candidate must beat to get in.
 func (l *List) Bound() float32 { return l.bound }
+
+// shifts is how far Add moves a candidate by single steps, which the CPU predicts well,
+// before it turns to a binary search, which it does not.
+const shifts = 48
 
 // Add inserts a candidate that beats Bound.
 func (l *List) Add(c Candidate) {
 	items := l.items
-	at, end := 0, len(items)
-	for at < end {
-		if middle := int(uint(at+end) >> 1); items[middle].Distance <= c.Distance {
-			at = middle + 1
-		} else {
-			end = middle
-		}
-	}
-	if at >= l.ties && items[at-l.ties].Distance == c.Distance {
-		return
-	}
 	if len(items) < l.size {
 		items = items[:len(items)+1]
-		l.items = items
 	}
-	copy(items[at+1:], items[at:])
+	at := len(items) - 1
+	last := items[at]
+	if at > shifts && items[at-shifts].Distance > c.Distance {
+		at = sort.Search(at-shifts, func(i int) bool { return items[i].Distance > c.Distance })
+		copy(items[at+1:], items[at:])
+	}
+	for ; at > 0 && items[at-1].Distance > c.Distance; at-- {
+		items[at] = items[at-1]
+	}
+	if at >= l.ties && items[at-l.ties].Distance == c.Distance {
+		copy(items[at:], items[at+1:])
+		items[len(items)-1] = last
+		return
+	}
 	items[at] = c
-	l.cursor = min(l.cursor, at)
+	l.items, l.cursor = l.items[:len(items)], min(l.cursor, at)
 	if len(items) == l.size {
 		l.bound = items[len(items)-1].Distance
 	}

@@ -65,13 +65,24 @@ func (p *Pruner) load(candidates []uint32, gaps []float32) {
 func (p *Pruner) occlude(rows *vector.Matrix, i int, alpha float32) {
 	scores := rows.Gaps(rows.Row(p.slots[i]), p.slots[i+1:], p.scores)
 	p.Distances += len(scores)
-	slots, gaps, least, end := p.slots, p.gaps, p.least, i
+	// This works on the bits of floats that are not negative, which needs no branches.
+	slots, gaps, least, end := p.slots[i:], p.gaps[i:len(p.slots)], p.least[i:len(p.slots)], 0
 	for j, score := range scores {
-		j += i + 1
-		slots[end], gaps[end], least[end] = slots[j], gaps[j], min(least[j], score)
-		if alpha*score > gaps[j] {
-			end++
+		gap, nearest := gaps[j+1], min(math.Float32bits(least[j+1]), math.Float32bits(score))
+		slots[end], gaps[end], least[end] = slots[j+1], gap, math.Float32frombits(nearest)
+		end += int((math.Float32bits(gap) - math.Float32bits(alpha*score)) >> 31)
+	}
+	p.slots = p.slots[:i+end]
+}
+
+// Blurred says whether rough rows are too coarse to choose among candidates at these gaps.
+// A few may be within the blur, as a point's duplicates are.
+func Blurred(gaps []float32, blur float32) bool {
+	within := 0
+	for i := 0; blur > 0 && i < len(gaps); i++ {
+		if gaps[i] < blur {
+			within++
 		}
 	}
-	p.slots = slots[:end]
+	return within > 3
 }

@@ -12,6 +12,7 @@ type Visited struct {
 	bits    []uint64
 	table   []uint32 // slot+1, or 0
 	members []uint32
+	usual   int // the size of table that the last search grew to
 }
 
 // Reset empties the set for a graph of n slots.
@@ -21,6 +22,9 @@ func (v *Visited) Reset(n int) {
 			v.bits[slot>>6] = 0
 		}
 	}
+	if v.usual = len(v.table); 8*len(v.members) < v.usual {
+		v.usual /= 2
+	}
 	v.members, v.table = v.members[:0], v.table[:0]
 	if v.dense = n <= denseLimit; v.dense {
 		v.bits = memory.Resize(v.bits, (n+63)/64)
@@ -29,6 +33,9 @@ func (v *Visited) Reset(n int) {
 
 // Len returns the number of members.
 func (v *Visited) Len() int { return len(v.members) }
+
+// Since returns the members that were added after the set had n.
+func (v *Visited) Since(n int) []uint32 { return v.members[n:] }
 
 // Admit adds slots to the set, and returns those that were new. The result is valid until
 // Reset.
@@ -57,7 +64,7 @@ func (v *Visited) Add(slot uint32) bool { return len(v.Admit([]uint32{slot})) ==
 
 func (v *Visited) admitSparse(slot uint32) {
 	if 2*len(v.members) >= len(v.table) {
-		v.table = memory.Resize(v.table, max(2*len(v.table), 4096))
+		v.table = memory.Resize(v.table, max(2*len(v.table), v.usual, 256))
 		clear(v.table)
 		for _, member := range v.members {
 			*v.find(member) = member + 1

@@ -6,6 +6,8 @@ import (
 	"math"
 
 	"github.com/x448/float16"
+
+	"github.com/freshet/freshet/internal/memory"
 )
 
 // Width returns the bytes that one element takes, or 0 for an unknown type.
@@ -30,9 +32,7 @@ func (t Type) Pack(dst []byte, values []float32) error {
 	}
 	switch t {
 	case Float32:
-		for i, x := range values {
-			binary.LittleEndian.PutUint32(dst[4*i:], math.Float32bits(x))
-		}
+		copy(dst[:4*len(values)], memory.Bytes(values))
 	case Float16:
 		for i, x := range values {
 			h := float16.Fromfloat32(x)
@@ -60,9 +60,7 @@ func (t Type) Pack(dst []byte, values []float32) error {
 func (t Type) Unpack(dst []float32, src []byte) {
 	switch t {
 	case Float32:
-		for i := range dst {
-			dst[i] = math.Float32frombits(binary.LittleEndian.Uint32(src[4*i:]))
-		}
+		copy(memory.Bytes(dst), src[:4*len(dst)])
 	case Float16:
 		for i := range dst {
 			dst[i] = float16.Frombits(binary.LittleEndian.Uint16(src[2*i:])).Float32()

@@ -37,10 +37,21 @@ func (m *Matrix) compare(query []byte, slots []uint32, out []float32) []float32 
 	return out
 }
 
+// first addresses a matrix of one row.
+var first = []uint32{0}
+
+// Distance is Distances for one row. It uses scratch, which spares an allocation.
+func (s *Space) Distance(query, row []byte, scratch *[1]float32) float32 {
+	m := s.Matrix(row[:s.RowSize])
+	return m.Distances(query, first, scratch[:])[0]
+}
+
 // Distances ranks rows for a search: squared L2, one minus the cosine, or minus the dot
 // product. It fills and returns out[:len(slots)].
 func (m *Matrix) Distances(query []byte, slots []uint32, out []float32) []float32 {
-	out = m.compare(query, slots, out)
+	if out = m.compare(query, slots, out); m.Space.rough {
+		return m.roughDistances(query, slots, out)
+	}
 	switch m.Space.Metric {
 	case L2:
 	case Cosine:
@@ -65,7 +76,9 @@ const rounding = 2e-6
 // well-connected middle of the graph, and no maximum length need be known in advance.
 // Identical rows are always at 0.
 func (m *Matrix) Gaps(from []byte, slots []uint32, out []float32) []float32 {
-	out = m.compare(from, slots, out)
+	if out = m.compare(from, slots, out); m.Space.rough {
+		return m.roughGaps(from, slots, out, 1)
+	}
 	if m.Space.Metric == L2 {
 		return out
 	}

@@ -20,7 +20,10 @@ const (
 type Space struct {
 	Schema
 	RowSize int
+	// Rough is the space of the rough rows, or nil where the rows are small enough as they are.
+	Rough *Space
 
+	rough      bool
 	vectorSize int
 	compare    kernel.Batch
 }
@@ -32,10 +35,12 @@ func NewSpace(schema Schema) *Space {
 		Uint8: kernel.Best.Uint8, Int8: kernel.Best.Int8,
 	}[schema.Type]
 	size := schema.Dimension * schema.Type.Width()
-	if schema.Metric == L2 {
-		return &Space{Schema: schema, RowSize: size, vectorSize: size, compare: pair.L2}
+	s := &Space{Schema: schema, RowSize: size, vectorSize: size, compare: pair.L2}
+	if schema.Metric != L2 {
+		s.RowSize, s.compare = size+4, pair.Dot
 	}
-	return &Space{Schema: schema, RowSize: size + 4, vectorSize: size, compare: pair.Dot}
+	s.Rough = newRoughSpace(s)
+	return s
 }
 
 // Encode writes values to row, or says why the index cannot hold them.
