@@ -2,6 +2,7 @@ package query
 
 import (
 	"bytes"
+	"cmp"
 	"net/http"
 	"time"
 
@@ -116,12 +117,9 @@ func (s *Service) prepare(c *call, st *state) error {
 		}
 		q.K++ // for the point itself
 	}
-	if q.List == 0 {
-		if q.List = s.settings.SearchList; q.List == 0 {
-			q.List = search.DefaultList(q.K)
-		}
+	if q.List = cmp.Or(q.List, s.settings.SearchList); q.List > 0 {
+		q.List = max(q.List, q.K)
 	}
-	q.List = max(q.List, q.K)
 	return nil
 }
 

@@ -83,5 +83,8 @@ func (r *Results) Scan(query []byte, rows *vector.Matrix, first, n int, dead vam
 // Len returns the number of hits.
 func (r *Results) Len() int { return r.best.Len() }
 
+// Truncate keeps the k nearest hits. No more may be offered.
+func (r *Results) Truncate(k int) { r.best.Truncate(k) }
+
 // At returns the i-th nearest hit, valid until Reset.
 func (r *Results) At(i int) *Hit { return &r.hits[r.best.At(i).Slot] }

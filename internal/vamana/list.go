@@ -51,6 +51,9 @@ func (l *List) Slots(buffer []uint32, n int) []uint32 {
 	return buffer
 }
 
+// Truncate keeps the n nearest candidates of a list that is complete.
+func (l *List) Truncate(n int) { l.items = l.items[:min(n, len(l.items))] }
+
 // Bound returns the distance that a candidate must beat to get in.
 func (l *List) Bound() float32 { return l.bound }
 
