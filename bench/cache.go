@@ -2,9 +2,7 @@ package main
 
 import (
 	"context"
-	"errors"
 	"os"
-	"path/filepath"
 	"runtime"
 	"time"
 
@@ -52,11 +50,30 @@ func (b *bench) build(ctx context.Context, d *dataset, kind string) (float64, er
 		return 0, err
 	}
 	b.logf("%s: built in %.1f s", kind, seconds)
-	cache := b.path("cache", d.name, kind)
-	if err := os.RemoveAll(cache); err != nil {
-		return 0, err
+	return seconds, b.keep(d, kind, l.dir)
+}
+
+// keep puts an index that is at rest into the cache, free to follow any topic.
+func (b *bench) keep(d *dataset, kind string, from vfs.Disk) error {
+	m, err := manifest.Read(from)
+	if err != nil {
+		return err
 	}
-	return seconds, os.Rename(dir, cache)
+	if err := os.RemoveAll(b.path("cache", d.name, kind)); err != nil {
+		return err
+	}
+	m.TopicID, m.Positions = "", nil
+	return link(m, from, vfs.Disk(b.path("cache", d.name, kind)))
+}
+
+// link copies a snapshot. Published files never change, so links will do.
+func link(m *manifest.Manifest, from, to vfs.Disk) error {
+	for _, ref := range m.Refs() {
+		if err := os.Link(from.Path(ref.Name), to.Path(ref.Name)); err != nil {
+			return err
+		}
+	}
+	return m.Publish(to)
 }
 
 // cached returns the directory of an index of the whole dataset, which must not be changed.
@@ -78,20 +95,18 @@ func (b *bench) openCached(ctx context.Context, d *dataset, kind string, mode di
 	return openReader(d, dir, mode)
 }
 
-// copyOf returns a directory that holds a cached index and may be changed. Published files
-// never are, so links will do.
+// copyOf returns a directory that holds a cached index and may be changed.
 func (b *bench) copyOf(ctx context.Context, d *dataset, kind string) (dir string, remove func(), err error) {
 	cache, err := b.cached(ctx, d, kind)
 	if err != nil {
 		return "", nil, err
 	}
-	names, err := cache.List()
+	m, err := manifest.Read(cache)
 	if err != nil {
 		return "", nil, err
 	}
-	dir, remove, err = b.scratch()
-	for _, name := range names {
-		err = errors.Join(err, os.Link(cache.Path(name), filepath.Join(dir, name)))
+	if dir, remove, err = b.scratch(); err == nil {
+		err = link(m, cache, vfs.Disk(dir))
 	}
 	return dir, remove, err
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/freshet/freshet/client"
 	"github.com/freshet/freshet/index/pq"
+	"github.com/freshet/freshet/internal/vfs"
 )
 
 const targetRecall = 0.95
@@ -113,6 +114,9 @@ func (r *serviceRun) load(ctx context.Context) error {
 		if _, details, ok := strings.Cut(line, `msg="merge finished"`); ok {
 			r.logf("  merge:%s", details)
 		}
+	}
+	if err := r.keep(s.dataset, asLTI, vfs.Disk(s.dir)); err != nil {
+		return err
 	}
 	_, peak, err := s.ingester.Memory()
 	r.logf("exactly %d points after %d merges and %.0f s (%.0f points/s); ready %.2f s after the kill; ingester peak %d MiB; reads are %s",

@@ -15,7 +15,7 @@ const (
 	replacements = 2
 	// tries is how many of them it weighs. If it can reach all those by edges that it has,
 	// it did not depend on that neighbour.
-	tries = 6
+	tries = 10
 )
 
 // exits holds the live neighbours of each dead node, nearest first.

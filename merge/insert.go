@@ -71,7 +71,9 @@ func (l *linker) offer(number uint32, row []byte) {
 func (l *linker) searchOld(m *merger, number uint32, row []byte) error {
 	l.merger, l.row = m, row
 	l.numbers, l.places, l.rows = l.numbers[:0], l.places[:0], m.Space.Matrix(l.rows.Data[:0])
-	return m.old.Candidates(row, m.Graph.BuildList, m.Dead, m.quantizer, m.oldCodes, func(slot uint32, row []byte) {
+	// A static build walks twice for each point, and by exact distances. This one walk by PQ
+	// codes must be longer to find as much.
+	return m.old.Candidates(row, m.Graph.BuildList*3/2, m.Dead, m.quantizer, m.oldCodes, func(slot uint32, row []byte) {
 		if slot != number {
 			l.offer(slot, row)
 		}

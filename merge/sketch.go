@@ -62,9 +62,15 @@ func (s *sketch) gaps(from, first, end int) []float32 {
 }
 
 // prune appends to dst the neighbours that RobustPrune picks for place 0 from the rest.
+// Sketches are too coarse to overrule edges that were chosen exactly, so unless the merge
+// follows the paper to the letter, it drops no more than it must.
 func (s *sketch) prune(dst []uint32) []uint32 {
 	n := len(s.numbers)
-	for _, place := range s.pruner.RobustPrune(&s.rows, s.places[1:n], s.gaps(0, 1, n), s.merger.Graph) {
+	places := s.pruner.RobustPrune(&s.rows, s.places[1:n], s.gaps(0, 1, n), s.merger.Graph)
+	if !s.merger.FullRepair {
+		places = s.pruner.Saturate(s.merger.Graph.Degree)
+	}
+	for _, place := range places {
 		dst = append(dst, s.numbers[place])
 	}
 	return dst

@@ -45,6 +45,18 @@ func (p *Pruner) RobustPrune(rows *vector.Matrix, candidates []uint32, gaps []fl
 	return p.chosen
 }
 
+// Saturate follows RobustPrune. It fills the places that were left with the nearest of the
+// candidates that were ruled out.
+func (p *Pruner) Saturate(degree int) []uint32 {
+	pruned := p.chosen
+	for _, key := range p.keys {
+		if len(p.chosen) < degree && !slices.Contains(pruned, uint32(key)) {
+			p.chosen = append(p.chosen, uint32(key))
+		}
+	}
+	return p.chosen
+}
+
 // load sorts the candidates and drops repeats. Gaps are not negative, so their bits sort.
 func (p *Pruner) load(candidates []uint32, gaps []float32) {
 	p.keys = p.keys[:0]

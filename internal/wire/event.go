@@ -34,7 +34,7 @@ func (e *Event) Parse(key, value []byte) error {
 	case isBinary(value):
 		err = e.parseBinary(value)
 	default:
-		err = eachField(value, false, e.field)
+		err = eachField(value, false, optional(e.field))
 	}
 	if err != nil {
 		return err
@@ -64,7 +64,9 @@ func (e *Event) field(name string, value []byte) (err error) {
 	case "id":
 		e.ID, err = parseID(value)
 	case "attributes":
-		e.Attributes = value
+		if value[0] != 'n' {
+			e.Attributes = value
+		}
 	case "op":
 		op, _ := parseText(name, value) // the complaint below covers a value of another type
 		if e.Delete = string(op) == "delete"; !e.Delete && string(op) != "insert" && string(op) != "upsert" {

@@ -25,9 +25,8 @@ type fieldError struct{ error }
 
 func invalid(format string, args ...any) error { return fieldError{fmt.Errorf(format, args...)} }
 
-// eachField passes on the fields of a JSON object, each value checked for syntax. A null
-// counts as absent. field returns errUnknown for a name that it does not know, which is an
-// error only if strict.
+// eachField passes on the fields of a JSON object, each value checked for syntax. field
+// returns errUnknown for a name that it does not know, which is an error only if strict.
 func eachField(data []byte, strict bool, field func(name string, value []byte) error) error {
 	data = bytes.TrimPrefix(data, byteOrderMark)
 	d := jx.GetDecoder()
@@ -42,9 +41,7 @@ func eachField(data []byte, strict bool, field func(name string, value []byte) e
 		if err != nil {
 			return fieldError{syntaxError(data, fmt.Sprintf(" in %.40q", name), err)}
 		}
-		if value = bytes.TrimSpace(value); value[0] == 'n' {
-			return nil
-		}
+		value = bytes.TrimSpace(value)
 		switch err := field(string(name), value); {
 		case errors.Is(err, errUnknown) && strict:
 			return invalid("unknown field %.40q", name)
@@ -64,12 +61,22 @@ func eachField(data []byte, strict bool, field func(name string, value []byte) e
 	return explain(data, d, err)
 }
 
+// optional makes a null count as absent, for a field function that keeps nothing from one.
+func optional(field func(name string, value []byte) error) func(string, []byte) error {
+	return func(name string, value []byte) error {
+		if err := field(name, value); value[0] != 'n' || errors.Is(err, errUnknown) {
+			return err
+		}
+		return nil
+	}
+}
+
 func explain(data []byte, d *jx.Decoder, err error) error {
 	if bad, ok := errors.AsType[fieldError](err); ok {
 		return bad.error
 	}
 	switch {
-	case err == nil && d.Skip() == io.EOF: //nolint:errorlint // a wrapped EOF is a value cut short
+	case err == nil && d.Next() == jx.Invalid && errors.Is(d.Skip(), io.EOF):
 		return nil
 	case err == nil:
 		return errors.New("invalid JSON: more follows the object")

@@ -75,7 +75,7 @@ func (f *Freshness) Parse(data []byte) error {
 	if len(data) == 0 {
 		return nil
 	}
-	return eachField(data, true, f.field)
+	return eachField(data, true, optional(f.field))
 }
 
 // JSON undoes Parse.
@@ -120,7 +120,7 @@ func (s *Search) Parse(data []byte) error {
 		s.Vector, s.ID, data = f.vector, f.id, f.json
 	}
 	if len(data) > 0 || !s.Binary {
-		if err := eachField(data, true, s.field); err != nil {
+		if err := eachField(data, true, optional(s.field)); err != nil {
 			return err
 		}
 	}
@@ -134,12 +134,15 @@ func (s *Search) field(name string, value []byte) (err error) {
 	var n int64
 	switch name {
 	case "vector":
-		s.Vector, err = parseVector(s.Vector[:0], value)
+		if value[0] != 'n' { // which must not clear a binary request's
+			s.Vector, err = parseVector(s.Vector[:0], value)
+		}
 	case "id":
 		s.ID, err = parseID(value)
 	case "k":
-		n, err = parseInt(name, value, 1, MaxK)
-		s.K = int(n)
+		if n, err = parseInt(name, value, 1, MaxK); err == nil {
+			s.K = int(n)
+		}
 	case "search_list":
 		n, err = parseInt(name, value, 1, MaxSearchList)
 		s.List = int(n)
@@ -220,7 +223,7 @@ func (g *Get) Parse(data []byte) error {
 	given := false
 	err := eachField(data, true, func(name string, value []byte) error {
 		if name != "ids" {
-			return g.field(name, value)
+			return optional(g.field)(name, value)
 		}
 		given = true
 		return eachElement(name, value, func(value []byte) error {
