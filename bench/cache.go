@@ -62,7 +62,7 @@ func (b *bench) keep(d *dataset, kind string, from vfs.Disk) error {
 	if err := os.RemoveAll(b.path("cache", d.name, kind)); err != nil {
 		return err
 	}
-	m.TopicID, m.Positions = "", nil
+	m.TopicID, m.Positions, m.Through = "", nil, 0
 	return link(m, from, vfs.Disk(b.path("cache", d.name, kind)))
 }
 

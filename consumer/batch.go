@@ -1,11 +1,15 @@
 package consumer
 
 import (
+	"bytes"
+	"fmt"
 	"slices"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/freshet/freshet/internal/points"
+	"github.com/freshet/freshet/internal/store"
 	"github.com/freshet/freshet/internal/vector"
 	"github.com/freshet/freshet/internal/wire"
 	"github.com/freshet/freshet/offsets"
@@ -22,6 +26,8 @@ type Batch struct {
 	Positions offsets.Positions
 	// Settled are earlier positions, since which every partition has been read to its end.
 	Settled offsets.Positions
+	// Through is a time before which the log had nothing past Positions.
+	Through time.Time
 }
 
 // Rejection is an invalid event.
@@ -35,13 +41,14 @@ type decoder struct {
 	schema    vector.Schema
 	space     *vector.Space
 	positions offsets.Positions
+	compacted bool
 	event     wire.Event
 	arena     []byte // changes share it, and keep no fetch response alive
 }
 
 func (d *decoder) add(b *Batch, r *kgo.Record) {
 	position := &d.positions[r.Partition]
-	position.Next = r.Offset + 1
+	position.Next, position.Last = r.Offset+1, digest(r)
 	if r.Attrs.IsControl() {
 		return
 	}
@@ -55,10 +62,18 @@ func (d *decoder) add(b *Batch, r *kgo.Record) {
 	b.Changes = append(b.Changes, change)
 }
 
+// digest is never 0.
+func digest(r *kgo.Record) uint32 {
+	return store.Checksum(store.Checksum(uint32(r.Timestamp.UnixMilli()), r.Key), r.Value) | 1
+}
+
 func (d *decoder) decode(r *kgo.Record) (c points.Change, err error) {
 	e := &d.event
 	if err := e.Parse(r.Key, r.Value); err != nil {
 		return c, err
+	}
+	if d.compacted && !bytes.Equal(e.ID, r.Key) {
+		return c, fmt.Errorf("its key is %.40q and its id %.40q; a compacted topic keeps one record for each key, so they must agree", r.Key, e.ID)
 	}
 	if !e.Delete {
 		space := d.space

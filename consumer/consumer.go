@@ -5,24 +5,19 @@ package consumer
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/time/rate"
 
-	"github.com/freshet/freshet/internal/points"
 	"github.com/freshet/freshet/internal/vector"
 	"github.com/freshet/freshet/offsets"
 )
 
 const (
-	batchRecords  = 1024
 	watchInterval = 500 * time.Millisecond
 	maxBatchBytes = 128 << 20
 )
@@ -32,6 +27,8 @@ type Options struct {
 	TopicID string
 	// From are the positions to start at. A partition past their end starts at offset 0.
 	From offsets.Positions
+	// Through is that of the batch that ended at From, or zero for a new index.
+	Through time.Time
 	// Schema is that of the index. A dimension of 0 becomes that of the first valid insert.
 	Schema vector.Schema
 }
@@ -59,9 +56,10 @@ type Consumer struct {
 	probe  atomic.Pointer[probe]
 }
 
-// probe is the ends of the log, listed after the given positions had been read.
+// probe is the ends of the log, listed after a time and after some positions had been read.
 type probe struct {
 	before offsets.Positions
+	at     time.Time
 	ends   []int64
 }
 
@@ -104,7 +102,7 @@ func (c *Consumer) run(ctx context.Context) error {
 	}
 	c.health.Store(&Health{Log: log, Due: log.Ends})
 	client, err := kgo.NewClient(append(slices.Clip(c.topic.options),
-		kgo.ConsumePartitions(c.partitions(0, len(log.Ends))),
+		kgo.ConsumePartitions(c.partitions(0, &log)),
 		// Without this, an offset that the log does not have is silently moved to one that it has.
 		kgo.ConsumeResetOffset(kgo.NoResetOffset().AtStart()),
 		kgo.FetchIsolationLevel(kgo.ReadCommitted()),
@@ -120,14 +118,20 @@ func (c *Consumer) run(ctx context.Context) error {
 	defer client.Close()
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return c.watch(ctx, client) })
-	group.Go(func() error { return c.poll(ctx, client) })
+	group.Go(func() error { return newPoller(c).run(ctx, client) })
 	return group.Wait()
 }
 
-func (c *Consumer) partitions(first, end int) map[string]map[int32]kgo.Offset {
+// partitions starts each at the last record that was read, if the log still has that, so that
+// the poller can see that it is the same one.
+func (c *Consumer) partitions(first int, log *Log) map[string]map[int32]kgo.Offset {
 	starts := map[int32]kgo.Offset{}
-	for i := first; i < end; i++ {
-		starts[int32(i)] = kgo.NoResetOffset().At(c.options.From.Of(i).Next)
+	for i := first; i < len(log.Starts); i++ {
+		p := c.options.From.Of(i)
+		if p.Last != 0 && p.Next > log.Starts[i] {
+			p.Next--
+		}
+		starts[int32(i)] = kgo.NoResetOffset().At(p.Next)
 	}
 	return map[string]map[int32]kgo.Offset{c.topic.name: starts}
 }
@@ -140,7 +144,7 @@ func (c *Consumer) watch(ctx context.Context, client *kgo.Client) error {
 			return ctx.Err()
 		case <-time.After(watchInterval):
 		}
-		last, before := c.Health(), *c.read.Load()
+		last, before, at := c.Health(), *c.read.Load(), time.Now()
 		log, err := c.topic.Describe(ctx)
 		if err == nil && len(log.Ends) < len(last.Log.Ends) && sameTopic(c.options.TopicID, log.ID) == nil {
 			continue // from a broker that has not heard of a new partition yet
@@ -160,75 +164,9 @@ func (c *Consumer) watch(ctx context.Context, client *kgo.Client) error {
 		}
 		if known := len(last.Log.Ends); len(log.Ends) > known {
 			slog.Info("the topic has new partitions", "partitions", len(log.Ends))
-			client.AddConsumePartitions(c.partitions(known, len(log.Ends)))
+			client.AddConsumePartitions(c.partitions(known, &log))
 		}
 		c.health.Store(&Health{Log: log, Due: last.Log.Ends})
-		c.probe.CompareAndSwap(nil, &probe{before, log.Ends})
+		c.probe.CompareAndSwap(nil, &probe{before, at, log.Ends})
 	}
-}
-
-func (c *Consumer) poll(ctx context.Context, client *kgo.Client) error {
-	d := decoder{schema: c.options.Schema, positions: slices.Clone(c.options.From)}
-	if d.schema.Dimension > 0 {
-		d.space = vector.NewSpace(d.schema)
-	}
-	var settled offsets.Positions
-	warn := rate.Sometimes{Interval: 15 * time.Second}
-	for {
-		fetches := client.PollRecords(ctx, batchRecords)
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		if err := c.check(ctx, fetches, &warn); err != nil {
-			return err
-		}
-		batch := &Batch{Changes: make([]points.Change, 0, fetches.NumRecords())}
-		for record := range fetches.RecordsAll() {
-			for len(d.positions) < max(int(record.Partition)+1, len(c.Health().Log.Ends)) {
-				d.positions = append(d.positions, offsets.Position{})
-			}
-			d.add(batch, record)
-		}
-		if p := c.probe.Load(); p != nil && d.positions.Lag(p.ends) == 0 {
-			settled = p.before
-			c.probe.Store(nil)
-		}
-		batch.Settled = settled
-		d.finish(batch)
-		c.read.Store(&batch.Positions)
-		select {
-		case c.batches <- batch:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-}
-
-// check returns the errors after which the client would skip records, or repeat itself
-// forever. It gets over the others by itself.
-func (c *Consumer) check(ctx context.Context, fetches kgo.Fetches, warn *rate.Sometimes) error {
-	for _, fetch := range fetches {
-		for _, topic := range fetch.Topics {
-			if err := sameTopic(c.options.TopicID, formatID(topic.TopicID)); err != nil {
-				return err
-			}
-		}
-	}
-	for _, failure := range fetches.Errors() {
-		_, lost := errors.AsType[*kgo.ErrDataLoss](failure.Err)
-		_, huge := errors.AsType[*kgo.ErrDecompressTooLarge](failure.Err)
-		switch {
-		case lost, errors.Is(failure.Err, kerr.OffsetOutOfRange):
-			if log, err := c.topic.Describe(ctx); err == nil {
-				if err := log.Continues(c.options.TopicID, *c.read.Load()); err != nil {
-					return err
-				}
-			}
-			return diverged("partition %d: %v", failure.Partition, failure.Err)
-		case huge:
-			return fmt.Errorf("partition %d: %w; producers must keep a batch under %d MiB", failure.Partition, failure.Err, maxBatchBytes>>20)
-		}
-		warn.Do(func() { slog.Warn("a fetch failed", "partition", failure.Partition, "error", failure.Err) })
-	}
-	return nil
 }

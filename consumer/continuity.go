@@ -1,23 +1,26 @@
 package consumer
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/freshet/freshet/offsets"
 )
 
-// ErrDiverged is wrapped by every error that says that the log no longer continues what was
-// read of it.
-var ErrDiverged = errors.New("the topic does not continue the index")
-
-func diverged(format string, args ...any) error {
-	return fmt.Errorf("%w: %s; empty the data directory to rebuild from what the topic holds now", ErrDiverged, fmt.Sprintf(format, args...))
+// Gap is the error that says that the log no longer continues what was read of it.
+type Gap struct {
+	// Rewritten says that offsets no longer mean what they did. Otherwise records are missing.
+	Rewritten bool
+	cause     string
 }
+
+func (g *Gap) Error() string { return "the topic does not continue the index: " + g.cause }
+
+func missing(format string, args ...any) error   { return &Gap{false, fmt.Sprintf(format, args...)} }
+func rewritten(format string, args ...any) error { return &Gap{true, fmt.Sprintf(format, args...)} }
 
 func sameTopic(was, is string) error {
 	if was != "" && is != "" && was != is {
-		return diverged("the topic was deleted and created again, or this is another cluster (its ID was %s and is %s)", was, is)
+		return rewritten("the topic was deleted and created again, or this is another cluster (its ID was %s and is %s)", was, is)
 	}
 	return nil
 }
@@ -32,14 +35,16 @@ func (l *Log) Continues(topicID string, positions offsets.Positions) error {
 		return err
 	}
 	if len(l.Ends) < len(positions) {
-		return diverged("it had %d partitions and has %d", len(positions), len(l.Ends))
+		return rewritten("it had %d partitions and has %d", len(positions), len(l.Ends))
 	}
 	for i, p := range positions {
-		if p.Next < l.Starts[i] {
-			return diverged("offsets %d to %d of partition %d were deleted before they were read (raise the topic's retention)", p.Next, l.Starts[i]-1, i)
-		}
 		if p.Next > l.Ends[i] {
-			return diverged("partition %d was read up to offset %d, and now ends at %d, so it was truncated", i, p.Next, l.Ends[i])
+			return rewritten("partition %d was read up to offset %d, and now ends at %d, so it was truncated", i, p.Next, l.Ends[i])
+		}
+	}
+	for i, start := range l.Starts {
+		if next := positions.Of(i).Next; next < start {
+			return missing("offsets %d to %d of partition %d were deleted before they were read (raise the topic's retention)", next, start-1, i)
 		}
 	}
 	return nil

@@ -22,17 +22,17 @@ type Topic struct {
 	name    string
 	options []kgo.Opt
 	client  *kgo.Client
+	dials   dials
+	policy  policyCache
 }
 
 // Connect returns at once; connections are made when they are needed.
-func Connect(name string, options ...kgo.Opt) (*Topic, error) {
-	// The client must soon learn of a partition that has just been added.
-	options = append(slices.Clip(options), kgo.MetadataMinAge(100*time.Millisecond))
-	client, err := kgo.NewClient(options...)
-	if err != nil {
-		return nil, err
-	}
-	return &Topic{name, options, client}, nil
+func Connect(name string, options ...kgo.Opt) (t *Topic, err error) {
+	// The client must soon learn of a partition that was added, or a broker that is back.
+	backoff := func(tries int) time.Duration { return min(time.Duration(tries)*100*time.Millisecond, time.Second) }
+	t = &Topic{name: name, options: append(slices.Clip(options), kgo.MetadataMinAge(100*time.Millisecond), kgo.RetryBackoffFn(backoff))}
+	t.client, err = kgo.NewClient(append(slices.Clip(t.options), kgo.WithHooks(&t.dials))...)
+	return t, err
 }
 
 // Client returns a client of the same cluster that consumes nothing, valid until Close.
@@ -47,6 +47,7 @@ type Log struct {
 	ID string
 	// Starts and Ends are by partition: the first offset, and the high watermark.
 	Starts, Ends []int64
+	Policy
 }
 
 func formatID(id [16]byte) string {
@@ -65,17 +66,22 @@ func (t *Topic) Describe(ctx context.Context) (Log, error) {
 		const earliest = -2
 		log.Starts, err = t.list(ctx, len(log.Ends), earliest)
 	}
+	if err == nil {
+		log.Policy, err = t.describePolicy(ctx, log.ID)
+	}
 	return log, err
 }
 
-// Ends is Describe without Starts, and with no time limit of its own.
+// Ends is Describe without Starts and Policy, and with no time limit of its own.
 func (t *Topic) Ends(ctx context.Context) (log Log, err error) {
 	topic := kmsg.NewMetadataRequestTopic()
 	topic.Topic = &t.name
 	request := kmsg.NewPtrMetadataRequest()
 	request.Topics = append(request.Topics, topic)
 	response, err := request.RequestWith(ctx, t.client)
-	switch {
+	switch err = t.dials.explain(err); {
+	case refused(err):
+		return log, fmt.Errorf("%w: %w; check the FRESHET_KAFKA_TLS* and FRESHET_KAFKA_SASL* settings", errRefused, err)
 	case err != nil:
 		return log, fmt.Errorf("no Kafka broker answers at %v: %w", t.client.OptValue(kgo.SeedBrokers), err)
 	case len(response.Topics) != 1 || errors.Is(kerr.ErrorForCode(response.Topics[0].ErrorCode), kerr.UnknownTopicOrPartition):
@@ -121,7 +127,8 @@ func (t *Topic) list(ctx context.Context, partitions int, timestamp int64) ([]in
 }
 
 // Await describes the log as soon as the brokers and the topic are there. It logs what it
-// waits for, and tells waiting too. It fails only when ctx ends.
+// waits for, and tells waiting too. It fails when ctx ends, and at credentials that no
+// waiting will mend.
 func (t *Topic) Await(ctx context.Context, waiting func(error)) (Log, error) {
 	sometimes := rate.Sometimes{Interval: 15 * time.Second}
 	for {
@@ -129,7 +136,9 @@ func (t *Topic) Await(ctx context.Context, waiting func(error)) (Log, error) {
 		if err == nil || ctx.Err() != nil {
 			return log, ctx.Err()
 		}
-		waiting(err)
+		if waiting(err); errors.Is(err, errRefused) {
+			return log, err
+		}
 		sometimes.Do(func() { slog.Warn("waiting for Kafka", "reason", err) })
 		select {
 		case <-ctx.Done():

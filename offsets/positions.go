@@ -9,6 +9,9 @@ type Position struct {
 	Next int64 `json:"next"`
 	// Time is the greatest timestamp among the valid events so far, in milliseconds.
 	Time int64 `json:"time"`
+	// Last is a digest of the record before Next, or 0. It shows a log that was cut short and
+	// has grown again.
+	Last uint32 `json:"last,omitempty"`
 }
 
 // Positions are indexed by partition. A partition past their end has not been read at all.

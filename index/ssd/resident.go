@@ -2,12 +2,14 @@ package ssd
 
 import (
 	"cmp"
+	"runtime/debug"
 	"sync"
 
 	"github.com/freshet/freshet/index/fresh"
 	"github.com/freshet/freshet/internal/kernel"
 	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/search"
+	"github.com/freshet/freshet/internal/store"
 	"github.com/freshet/freshet/internal/vamana"
 )
 
@@ -20,7 +22,21 @@ func (l *LTI) fitsInRAM() bool {
 	return l.pages.Mapping != nil && size <= memory.Limit()/4
 }
 
+// survive turns a fault in the mapping into an error: the file has been cut short, or the
+// disk has failed. Defer it with the result of debug.SetPanicOnFault(true).
+func (l *LTI) survive(restore bool, err *error) {
+	debug.SetPanicOnFault(restore)
+	switch r := recover(); r.(type) {
+	case nil:
+	case interface{ Addr() uintptr }:
+		*err = store.Damaged(l.nodes.Path, "part of it can no longer be read")
+	default:
+		panic(r)
+	}
+}
+
 func (l *LTI) loadRough() (err error) {
+	defer l.survive(debug.SetPanicOnFault(true), &err)
 	l.rough = cmp.Or(l.space.Rough, l.space).Matrix(nil)
 	if l.rough.Data, err = memory.Reserve(l.count * l.rough.Stride); err != nil {
 		return err

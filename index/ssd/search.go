@@ -1,8 +1,11 @@
 package ssd
 
 import (
+	"errors"
 	"fmt"
+	"io"
 	"math"
+	"runtime/debug"
 	"sync"
 
 	"github.com/freshet/freshet/index/fresh"
@@ -10,6 +13,7 @@ import (
 	"github.com/freshet/freshet/internal/disk"
 	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/search"
+	"github.com/freshet/freshet/internal/store"
 	"github.com/freshet/freshet/internal/vamana"
 )
 
@@ -72,7 +76,8 @@ func (s *searcher) release() {
 
 // Search offers out the nearest live points: min(q.K, all of them), or more. It steers by
 // PQ codes, and ranks every node that it reads by its full vector.
-func (l *LTI) Search(q *search.Query, dead *fresh.DeleteList, out *search.Results) error {
+func (l *LTI) Search(q *search.Query, dead *fresh.DeleteList, out *search.Results) (err error) {
+	defer l.survive(debug.SetPanicOnFault(true), &err)
 	walk := !q.Exact && !vamana.ScanIsCheaper(l.count-dead.Len(), l.count, q.List)
 	if walk && l.rough.Data != nil {
 		if done, err := l.searchInRAM(q, dead, out); done || err != nil {
@@ -276,4 +281,9 @@ func (s *searcher) rank(slot uint32, n node) float32 {
 	return distance
 }
 
-func (l *LTI) readError(err error) error { return fmt.Errorf("read %s: %w", l.nodes.Path, err) }
+func (l *LTI) readError(err error) error {
+	if errors.Is(err, io.EOF) {
+		return store.Damaged(l.nodes.Path, "it has been cut short")
+	}
+	return fmt.Errorf("read %s: %w", l.nodes.Path, err)
+}

@@ -4,7 +4,6 @@ package check
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/freshet/freshet/internal/layers"
 	"github.com/freshet/freshet/internal/manifest"
@@ -20,7 +19,7 @@ type Report struct {
 }
 
 // Visit takes a live point, valid during the call.
-type Visit func(row []byte, record points.Record) error
+type Visit func(vector []float32, row []byte, record points.Record) error
 
 // Dir verifies the current snapshot of a directory, in which an ingester may be running. It
 // passes each live point to visit, which may be nil.
@@ -31,6 +30,21 @@ func Dir(ctx context.Context, dir vfs.Dir, visit Visit) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
+	return verify(ctx, dir, m, stack, visit)
+}
+
+// Snapshot is Dir for a manifest that is not published yet.
+func Snapshot(ctx context.Context, dir vfs.Dir, m *manifest.Manifest) (Report, error) {
+	loader := layers.Loader{Dir: dir}
+	defer loader.Close()
+	stack, err := loader.Load(m)
+	if err != nil {
+		return Report{}, err
+	}
+	return verify(ctx, dir, m, stack, nil)
+}
+
+func verify(ctx context.Context, dir vfs.Dir, m *manifest.Manifest, stack *layers.Stack, visit Visit) (Report, error) {
 	defer stack.LTI.Release()
 	c := checker{ctx: ctx, view: &stack.View, visit: visit, manifest: dir.Path(manifest.Name)}
 	if stack.LTI != nil {
@@ -85,11 +99,8 @@ func (c *checker) point(at layers.Place, row []byte, record points.Record) error
 	if err := c.view.Space.Encode(c.row, c.values); err != nil {
 		return store.Damaged(c.manifest, "the point %q: %v", record.ID, err)
 	}
-	if c.live++; c.visit != nil {
-		return c.visit(row, record)
+	if c.live++; c.visit != nil && c.ctx.Err() == nil {
+		return c.visit(c.values, row, record)
 	}
-	if err := c.ctx.Err(); err != nil {
-		return fmt.Errorf("stopped after %d points: %w", c.live, err)
-	}
-	return nil
+	return c.ctx.Err()
 }

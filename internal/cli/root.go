@@ -44,7 +44,7 @@ func New(environ []string) *cobra.Command {
 		}
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(t.dev(), t.load(), t.put(), t.delete(), t.get(), t.search(), t.status(), &cobra.Command{
+	root.AddCommand(t.dev(), t.load(), t.put(), t.delete(), t.get(), t.search(), t.status(), t.merge(), t.check(), t.backup(), t.restore(), t.export(), &cobra.Command{
 		Use: "version", Short: "Print the version", Args: cobra.NoArgs,
 		Run: func(cmd *cobra.Command, _ []string) { fmt.Fprintln(cmd.OutOrStdout(), program.Version()) },
 	})

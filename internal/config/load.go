@@ -53,7 +53,10 @@ func variables(environ []string) map[string]string {
 	for _, variable := range environ {
 		if name, value, _ := strings.Cut(variable, "="); strings.HasPrefix(name, prefix) {
 			// A file of settings that was saved on Windows leaves a carriage return.
-			if values[name] = strings.TrimSpace(value); values[name] == "" {
+			if values[name] = strings.TrimSpace(value); strings.HasSuffix(name, "_PASSWORD") {
+				values[name] = strings.TrimRight(value, "\r\n")
+			}
+			if values[name] == "" {
 				delete(values, name)
 			}
 		}

@@ -30,6 +30,7 @@ type Ingester struct {
 	AdminToken string `env:"FRESHET_ADMIN_TOKEN" unset:"loopback only" help:"bearer token that allows POST /merge from other hosts"`
 	Group      string `env:"FRESHET_KAFKA_GROUP" unset:"freshet-<index>" help:"where the offsets of snapshots are committed"`
 	DeadLetter string `env:"FRESHET_DEAD_LETTER_TOPIC" help:"topic that gets a copy of each invalid event"`
+	AcceptGap  string `env:"FRESHET_ACCEPT_GAP" help:"the word from an error about a gap in the topic, to go on in spite of it"`
 
 	Dimension int           `env:"FRESHET_DIMENSION" unset:"the first valid event's" help:"1 to 8192; fixed when the index is created"`
 	Metric    vector.Metric `env:"FRESHET_METRIC" unset:"l2" help:"l2, cosine or dot; fixed when the index is created"`

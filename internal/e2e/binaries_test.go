@@ -190,3 +190,8 @@ func TestTheToolWritesAndReads(t *testing.T) {
 		}
 	}
 }
+
+func (w *world) awaitOutput(p *rig.Process, text string) {
+	w.t.Helper()
+	w.eventually(func() error { return unless(strings.Contains(p.Log(), text), "%q is not in:\n%s", text, p.Log()) })
+}

@@ -36,12 +36,17 @@ import (
 var realKafka = flag.String("kafka", "", "host:port of a Kafka broker to use in place of kfake")
 
 // patience bounds every wait. No test depends on how much of it is used.
-const patience = 90 * time.Second
+const patience = 60 * time.Second
 
 var (
 	must  = fixture.Must
 	words = fixture.Space(100, vector.Cosine, vector.Float32)
 	logs  logBuffer
+
+	impatient = []kgo.Opt{
+		kgo.ProducerLinger(0), kgo.MetadataMinAge(50 * time.Millisecond), kgo.UnknownTopicRetries(200),
+		kgo.RetryBackoffFn(func(int) time.Duration { return 50 * time.Millisecond }),
+	}
 )
 
 // logBuffer holds what the services in this process have logged during the current test.
@@ -75,6 +80,7 @@ func TestMain(m *testing.M) {
 type world struct {
 	t        *testing.T
 	broker   string
+	logDir   string
 	kafka    *testenv.Kafka // nil with a real one
 	nats     *testenv.NATS
 	topic    string
@@ -98,10 +104,10 @@ func newWorld(t *testing.T, partitions int32, settings ...string) *world {
 			t.Log(logs.String())
 		}
 	})
-	w := &world{t: t, broker: *realKafka, topic: "vectors-" + rand.Text(), dir: vfs.Disk(t.TempDir()), model: fixture.Model{}}
+	w := &world{t: t, broker: *realKafka, topic: "vectors-" + rand.Text(), logDir: t.TempDir(), dir: vfs.Disk(t.TempDir()), model: fixture.Model{}}
 	var err error
 	if w.broker == "" {
-		w.kafka, err = testenv.StartKafka(testenv.KafkaOptions{Dir: t.TempDir()})
+		w.kafka, err = testenv.StartKafka(testenv.KafkaOptions{Dir: w.logDir})
 		must(t, err)
 		t.Cleanup(func() { w.kafka.Close() })
 		w.broker = w.kafka.Addr
@@ -116,7 +122,7 @@ func newWorld(t *testing.T, partitions int32, settings ...string) *world {
 	t.Cleanup(w.conn.Close)
 	w.client, err = client.New(client.Config{
 		Topic: w.topic, Brokers: []string{w.broker}, NATSURL: w.nats.URL(),
-		KafkaOptions: []kgo.Opt{kgo.MetadataMinAge(50 * time.Millisecond)}, NATSOptions: []nats.Option{nats.ReconnectWait(20 * time.Millisecond)},
+		KafkaOptions: impatient, NATSOptions: []nats.Option{nats.ReconnectWait(20 * time.Millisecond)},
 	})
 	must(t, err)
 	t.Cleanup(w.client.Close)
@@ -132,9 +138,7 @@ func newWorld(t *testing.T, partitions int32, settings ...string) *world {
 }
 
 func (w *world) kafkaClient(options ...kgo.Opt) *kgo.Client {
-	c, err := kgo.NewClient(append([]kgo.Opt{
-		kgo.SeedBrokers(w.broker), kgo.DefaultProduceTopic(w.topic), kgo.ProducerLinger(0), kgo.MetadataMinAge(50 * time.Millisecond),
-	}, options...)...)
+	c, err := kgo.NewClient(slices.Concat(impatient, options, []kgo.Opt{kgo.SeedBrokers(w.broker), kgo.DefaultProduceTopic(w.topic)})...)
 	must(w.t, err)
 	w.t.Cleanup(c.Close)
 	return c
@@ -204,16 +208,11 @@ func (w *world) run(http string, ready func() error, run func(context.Context) e
 	return s
 }
 
-func (w *world) newIngester(settings ...string) *ingester.Service {
+func (w *world) startIngester(settings ...string) *service {
 	var set config.Ingester
 	must(w.t, config.Load(&set, slices.Concat(w.settings, settings)))
 	s, err := ingester.New(set)
 	must(w.t, err)
-	return s
-}
-
-func (w *world) startIngester(settings ...string) *service {
-	s := w.newIngester(settings...)
 	return w.run(s.HTTPAddr, s.Ready, s.Run)
 }
 

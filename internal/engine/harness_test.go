@@ -75,7 +75,7 @@ func (x *index) verify() {
 	x.apply()
 	fixture.Must(x.t, x.Snapshot())
 	got := fixture.Model{}
-	_, err := check.Dir(x.t.Context(), x.dir, func(row []byte, record points.Record) error {
+	_, err := check.Dir(x.t.Context(), x.dir, func(_ []float32, row []byte, record points.Record) error {
 		got[string(record.ID)] = bytes.Clone(row)
 		return nil
 	})

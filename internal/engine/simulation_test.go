@@ -230,7 +230,7 @@ func (s *simulation) verifySearch() error {
 
 func (s *simulation) verifyDisk() error {
 	got := map[string]points.Change{}
-	report, err := check.Dir(context.Background(), s.dir, func(row []byte, r points.Record) error {
+	report, err := check.Dir(context.Background(), s.dir, func(_ []float32, row []byte, r points.Record) error {
 		r.Attributes = slices.Clone(r.Attributes)
 		got[string(r.ID)] = points.Change{Record: r, Row: slices.Clone(row)}
 		return nil

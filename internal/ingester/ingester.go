@@ -23,9 +23,8 @@ import (
 type Service struct {
 	// HTTPAddr is where it listens.
 	HTTPAddr string
-	// Dir is where it writes. Tests put a faulty directory in its place.
-	Dir vfs.Dir
 
+	dir      vfs.Disk
 	settings config.Ingester
 	http     *monitor.Server
 	metrics  *metrics
@@ -38,7 +37,7 @@ type Service struct {
 
 // New starts listening. The caller must call Run.
 func New(settings config.Ingester) (s *Service, err error) {
-	s = &Service{settings: settings, Dir: vfs.Disk(settings.DataDir), requests: make(chan *mergeRequest)}
+	s = &Service{settings: settings, dir: vfs.Disk(settings.DataDir), requests: make(chan *mergeRequest)}
 	s.report(errors.New("opening the last snapshot"))
 	s.http = monitor.New("ingester", settings.Index, s.Ready)
 	s.metrics = newMetrics(s)
@@ -61,7 +60,7 @@ func (s *Service) Ready() error {
 // cannot go on.
 func (s *Service) Run(ctx context.Context) error {
 	defer s.http.Close()
-	lock, err := vfs.Disk(s.settings.DataDir).Lock()
+	lock, err := s.dir.Lock()
 	if errors.Is(err, vfs.ErrLocked) {
 		return fmt.Errorf("%w; stop the other ingester, or set another FRESHET_DATA_DIR", err)
 	} else if err != nil {
@@ -84,11 +83,11 @@ func (s *Service) Run(ctx context.Context) error {
 
 func (s *Service) recover(ctx context.Context) error {
 	set := &s.settings
-	m, err := replay.LastSnapshot(s.Dir, replay.Identity{Topic: set.Topic, Shard: set.Shard, Schema: set.Schema()})
+	m, err := replay.LastSnapshot(s.dir, replay.Identity{Topic: set.Topic, Shard: set.Shard, Schema: set.Schema()})
 	if err != nil {
 		return err
 	}
-	e, err := engine.Open(ctx, s.Dir, m, engine.Options{
+	e, err := engine.Open(ctx, s.dir, m, engine.Options{
 		Graph:     vamana.Params{Degree: set.Degree, BuildList: set.BuildList, Alpha: engine.DefaultGraph.Alpha},
 		CodeBytes: set.CodeBytes, FullRepair: set.FullRepair, Threads: runtime.GOMAXPROCS(0),
 		TempPoints: set.TempIndexPoints, MergeChanges: set.MergeChanges,
@@ -101,14 +100,19 @@ func (s *Service) recover(ctx context.Context) error {
 	slog.Info("opened the index", "directory", set.DataDir, "points", e.Points(),
 		"dimension", m.Schema.Dimension, "metric", m.Schema.Metric, "vector_type", m.Schema.Type)
 
-	c, err := replay.Resume(ctx, s.topic, &e.Next, s.report)
+	log, err := s.topic.Await(ctx, s.report)
 	if err != nil {
 		return err
+	}
+	c, err := replay.Resume(ctx, s.topic, log, &e.Next, set.AcceptGap)
+	if err != nil {
+		return replay.Explain(err, &e.Next)
 	}
 	defer c.Close()
 	s.consumer.Store(c)
 	committer := offsets.NewCommitter(s.topic.Client(), set.Group, set.Topic)
 	defer committer.Close()
 	l := &loop{Service: s, engine: e, source: c, committer: committer, letters: newDeadLetters(s.topic.Client(), set.DeadLetter)}
-	return l.run(ctx)
+	err = l.run(ctx)
+	return replay.Explain(err, &e.Next)
 }

@@ -98,7 +98,7 @@ func (l *loop) apply(ctx context.Context, batch *consumer.Batch) error {
 	if err := e.Apply(context.WithoutCancel(ctx), batch.Changes); err != nil {
 		return err
 	}
-	e.Next.Positions, l.settled = batch.Positions, batch.Settled
+	e.Next.Positions, e.Next.Through, l.settled = batch.Positions, batch.Through.UnixMilli(), batch.Settled
 	e.Next.Rejected += int64(len(batch.Rejected))
 	l.letters.reject(batch.Rejected)
 	l.metrics.applied(batch, e.Strays-strays)

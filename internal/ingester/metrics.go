@@ -2,6 +2,7 @@ package ingester
 
 import (
 	"log/slog"
+	"math"
 	"sync/atomic"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/freshet/freshet/consumer"
 	"github.com/freshet/freshet/internal/engine"
+	"github.com/freshet/freshet/internal/manifest"
 	"github.com/freshet/freshet/offsets"
 )
 
@@ -25,6 +27,7 @@ type metrics struct {
 
 	merges, rejected atomic.Int64
 	positions        atomic.Pointer[offsets.Positions]
+	snapshot         atomic.Pointer[manifest.Manifest]
 	warnStrays       rate.Sometimes
 }
 
@@ -59,7 +62,32 @@ func newMetrics(s *Service) *metrics {
 		}
 		return 0
 	})
+	headroom := func(name, help string, value func(*manifest.Manifest, *consumer.Log) float64) {
+		h.GaugeFunc(name, help, func() float64 {
+			if c, snapshot := s.consumer.Load(), m.snapshot.Load(); c != nil && snapshot != nil && c.Health().Log.Ends != nil {
+				return value(snapshot, &c.Health().Log)
+			}
+			return math.NaN()
+		})
+	}
+	headroom("retention_headroom_events", "Least distance from a partition's first offset to the snapshot's. Below 0, events are lost.", eventsInHand)
+	headroom("retention_headroom_seconds", "Time until the topic may drop a record that the snapshot lacks.", secondsInHand)
 	return m
+}
+
+func eventsInHand(m *manifest.Manifest, log *consumer.Log) float64 {
+	least := math.Inf(1)
+	for partition, start := range log.Starts {
+		least = min(least, float64(m.Positions.Of(partition).Next-start))
+	}
+	return least
+}
+
+func secondsInHand(m *manifest.Manifest, log *consumer.Log) float64 {
+	if log.Grace() == consumer.Forever {
+		return math.Inf(1)
+	}
+	return (log.Grace() - time.Since(time.UnixMilli(m.Through))).Seconds()
 }
 
 func truth(b bool) float64 {
@@ -102,6 +130,7 @@ func (m *metrics) applied(batch *consumer.Batch, strays int64) {
 
 func (m *metrics) saved(e *engine.Engine, took time.Duration) {
 	m.snapshotSeconds.Observe(took.Seconds())
+	m.snapshot.Store(new(e.Next))
 	m.savedAt.SetToCurrentTime()
 	m.diskBytes.Set(float64(e.DiskBytes))
 }

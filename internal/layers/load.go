@@ -58,7 +58,7 @@ func (l *Loader) Load(m *manifest.Manifest) (*Stack, error) {
 	if err == nil {
 		return s, nil
 	}
-	if current, _ := manifest.Read(l.Dir); current != nil && !current.Same(m) {
+	if m.Replaced(l.Dir) {
 		return nil, ErrReplaced
 	}
 	return nil, store.IfMissing(err)

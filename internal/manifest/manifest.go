@@ -35,7 +35,9 @@ type Manifest struct {
 	TopicID   string            `json:"topic_id"` // empty until the topic has been seen
 	Shard     string            `json:"shard"`
 	Positions offsets.Positions `json:"positions"`
-	Schema    vector.Schema     `json:"schema"`
+	// Through is a time, in Unix milliseconds, before which the log had nothing past Positions.
+	Through int64         `json:"through"`
+	Schema  vector.Schema `json:"schema"`
 
 	Merges   int64 `json:"merges"`
 	Rejected int64 `json:"rejected"`
@@ -102,6 +104,12 @@ func (m *Manifest) Size() (bytes int64) {
 // Same says whether two manifests are one snapshot. Either may be nil.
 func (m *Manifest) Same(other *Manifest) bool {
 	return m != nil && other != nil && m.Run == other.Run && m.Sequence == other.Sequence
+}
+
+// Replaced says that the directory has moved on to another snapshot, so m's files may be gone.
+func (m *Manifest) Replaced(dir vfs.Dir) bool {
+	current, _ := Read(dir) // an unreadable one replaces nothing
+	return current != nil && !current.Same(m)
 }
 
 // Read returns the current manifest. The error wraps fs.ErrNotExist if there is none.

@@ -2,7 +2,9 @@ package query
 
 import (
 	"context"
+	"maps"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -82,10 +84,9 @@ func (s *Service) pinFresh(f *wire.Freshness, deadline time.Time) (*state, error
 			return nil, wire.Errorf(http.StatusServiceUnavailable, "strong consistency needs the end of the topic, and Kafka did not give it: %v", err)
 		}
 	}
-	ends := append([]int64(nil), log.Ends...)
+	ends := maps.Collect(slices.All(log.Ends))
 	for partition, offset := range f.After {
-		ends = append(ends, make([]int64, max(int(partition)+1-len(ends), 0))...)
-		ends[partition] = max(ends[partition], offset+1)
+		ends[int(partition)] = max(ends[int(partition)], offset+1)
 	}
 	st, err := s.current.await(ctx, ends)
 	if err != nil {

@@ -2,26 +2,21 @@ package query
 
 import "github.com/freshet/freshet/internal/wire"
 
-func (s *Service) get(c *call) error {
+func (s *Service) get(c *call) ([]byte, error) {
 	var r wire.Get
 	if err := r.Parse(c.data); err != nil {
-		return badRequest(err)
+		return nil, badRequest(err)
 	}
-	st, err := s.pinFresh(&r.Freshness, c.deadline)
+	st, err := s.begin(c, &r.Freshness, &s.turns)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer st.release()
-	if err := takeTurn(s.turns, c.deadline); err != nil {
-		return err
-	}
-	defer func() { <-s.turns }()
-
-	reply, seen, size := wire.Reply{Stale: st.staleness() != nil}, map[string]bool{}, 0
+	seen, size := map[string]bool{}, 0
 	for _, id := range r.IDs {
 		at, _, alive, err := st.Find(id)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if !alive || seen[string(id)] {
 			continue
@@ -29,13 +24,13 @@ func (s *Service) get(c *call) error {
 		seen[string(id)] = true
 		var point wire.Point
 		if err := st.describe(at, &point, true, true); err != nil {
-			return err
+			return nil, err
 		}
-		reply.Points, size = append(reply.Points, point), size+leastSize(&point)
+		c.reply.Points, size = append(c.reply.Points, point), size+leastSize(&point)
 		if err := c.fits(size); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	c.out = reply.AppendPoints(c.out)
-	return nil
+	c.out = c.reply.AppendPoints(c.out[:0])
+	return c.out, nil
 }

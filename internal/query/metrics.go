@@ -36,7 +36,7 @@ func newMetrics(s *Service) *metrics {
 		}
 		return 0
 	})
-	h.GaugeFunc("requests_in_flight", "Requests taken and not yet answered.", func() float64 { return float64(len(s.admit)) })
+	h.GaugeFunc("requests_in_flight", "Requests taken and not yet answered.", func() float64 { return float64(len(s.admitted)) })
 	return &metrics{
 		requests:     h.Counter("requests_total", "Requests answered, by status code.", "endpoint", "code"),
 		seconds:      h.Histogram("request_duration_seconds", "Time from a request's arrival to its reply.", 50e-6, 5, "endpoint"),

@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -34,22 +33,17 @@ type Service struct {
 	current    current
 	// tried says that the first snapshot has loaded, or that there is none. Until then, other
 	// replicas are left to answer.
-	tried  func()
-	conn   atomic.Pointer[nats.Conn] // once subscribed
-	admit  chan struct{}             // a place for each request in flight
-	turns  chan struct{}             // and for each that is searching
-	sweeps chan struct{}             // and for each exact search, apart, so that they starve no other
+	tried func()
+	conn  atomic.Pointer[nats.Conn] // once subscribed
+	limits
 }
 
 // New starts listening. The caller must call Run.
 func New(settings config.Query) (s *Service, err error) {
-	cores := runtime.GOMAXPROCS(0)
 	s = &Service{
 		settings: settings, dir: vfs.Disk(settings.DataDir), current: current{first: make(chan struct{})},
-		admit:  make(chan struct{}, settings.MaxRequests),
-		turns:  make(chan struct{}, 8*cores), // most of them may be waiting for the disk
-		sweeps: make(chan struct{}, max(cores/2, 1)),
 	}
+	s.limits.init(settings.MaxRequests)
 	s.http = monitor.New("query", settings.Index, s.Ready)
 	s.metrics = newMetrics(s)
 	s.HTTPAddr, err = s.http.Start(settings.HTTPAddr)

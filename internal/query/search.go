@@ -8,47 +8,54 @@ import (
 
 	"github.com/freshet/freshet/internal/layers"
 	"github.com/freshet/freshet/internal/memory"
-	"github.com/freshet/freshet/internal/search"
 	"github.com/freshet/freshet/internal/wire"
 )
 
-type searchScratch struct {
-	request wire.Search
-	query   search.Query
-	row     []byte
-	results search.Results
-	reply   wire.Reply
-}
-
 func badRequest(err error) error { return wire.Errorf(http.StatusBadRequest, "%v", err) }
 
-func (s *Service) search(c *call) error {
-	r := &c.request
+func (s *Service) search(c *call) ([]byte, error) {
+	r, lane := &c.request, &s.turns
 	if err := r.Parse(c.data); err != nil {
-		return badRequest(err)
+		return nil, badRequest(err)
 	}
-	st, err := s.pinFresh(&r.Freshness, c.deadline)
+	if r.Exact {
+		lane = &s.sweeps
+	}
+	st, err := s.begin(c, &r.Freshness, lane)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer st.release()
-	c.reply = wire.Reply{Points: c.reply.Points[:0], Stale: st.staleness() != nil}
 	c.results.Reset(1)
 	// An index that has no dimension yet has no points either.
 	if st.Space != nil || len(r.ID) > 0 {
 		if err := s.findHits(c, st); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if r.WithStats {
 		c.reply.Stats = &wire.Stats{Reads: c.results.Reads, Distances: c.results.Distances, Micros: int(time.Since(c.arrived).Microseconds())}
 	}
 	if r.Binary {
-		c.out = c.reply.AppendBinaryHits(c.out)
+		c.out = c.reply.AppendBinaryHits(c.out[:0])
 	} else {
-		c.out = c.reply.AppendHits(c.out)
+		c.out = c.reply.AppendHits(c.out[:0])
 	}
-	return nil
+	return c.out, nil
+}
+
+// begin waits for the events that a call must see and then for its turn, and starts its reply.
+func (s *Service) begin(c *call, f *wire.Freshness, l *lane) (*state, error) {
+	st, err := s.pinFresh(f, c.deadline)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.takeTurn(l); err != nil {
+		st.release()
+		return nil, err
+	}
+	c.reply = wire.Reply{Points: c.reply.Points[:0], Stale: st.staleness() != nil}
+	return st, nil
 }
 
 func (s *Service) findHits(c *call, st *state) error {
@@ -56,14 +63,6 @@ func (s *Service) findHits(c *call, st *state) error {
 	if err := s.prepare(c, st); err != nil {
 		return err
 	}
-	turns := s.turns
-	if r.Exact {
-		turns = s.sweeps
-	}
-	if err := takeTurn(turns, c.deadline); err != nil {
-		return err
-	}
-	defer func() { <-turns }()
 	if err := st.Search(&c.query, &c.results); err != nil {
 		return err
 	}
@@ -121,20 +120,6 @@ func (s *Service) prepare(c *call, st *state) error {
 		q.List = max(q.List, q.K)
 	}
 	return nil
-}
-
-func takeTurn(turns chan<- struct{}, deadline time.Time) error {
-	select {
-	case turns <- struct{}{}:
-		return nil
-	default:
-	}
-	select {
-	case turns <- struct{}{}:
-		return nil
-	case <-time.After(time.Until(deadline)):
-		return wire.Errorf(http.StatusServiceUnavailable, "overloaded: the request's turn did not come in time; try again later")
-	}
 }
 
 // describe fills in a point's ID, if it has none, and what else is asked for.

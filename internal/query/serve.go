@@ -25,19 +25,20 @@ const drainTimeout = 2 * time.Second
 // endpoint is one subject.
 type endpoint struct {
 	name     string
-	answer   func(*call) error
+	answer   func(*call) ([]byte, error)
 	failures atomic.Int64
 	endpointMetrics
 }
 
-// call is one request, and scratch space that the next can use.
+// call is one request.
 type call struct {
 	data     []byte
 	arrived  time.Time
 	deadline time.Time
 	limit    int // on the reply's size
-	out      []byte
-	searchScratch
+	request  wire.Search
+	lane     *lane
+	*scratch // during its turn
 }
 
 var calls = sync.Pool{New: func() any { return new(call) }}
@@ -91,7 +92,7 @@ func (s *Service) serve(ctx context.Context, start <-chan struct{}) error {
 
 func (s *Service) subscribe(conn *nats.Conn) (micro.Service, error) {
 	endpoints := map[string]*endpoint{}
-	for name, answer := range map[string]func(*call) error{"search": s.search, "get": s.get, "status": s.status} {
+	for name, answer := range map[string]func(*call) ([]byte, error){"search": s.search, "get": s.get, "status": s.status} {
 		endpoints[name] = &endpoint{name: name, answer: answer, endpointMetrics: s.metrics.endpoint(name)}
 	}
 	service, err := micro.AddService(conn, micro.Config{
@@ -136,35 +137,26 @@ func (s *Service) drain(conn *nats.Conn, service micro.Service) {
 	}
 }
 
-// finishRequests waits for those in flight, and admits no more.
-func (s *Service) finishRequests() {
-	for range cap(s.admit) {
-		s.admit <- struct{}{}
-	}
-}
-
 // dispatch gives each request a goroutine, since micro runs one handler at a time.
 func (s *Service) dispatch(conn *nats.Conn, e *endpoint, r micro.Request) {
 	arrived, to, data := time.Now(), r.Reply(), r.Data()
 	if to == "" {
 		return
 	}
-	select {
-	case s.admit <- struct{}{}:
-	default:
-		e.refuse(conn, to, wire.Errorf(http.StatusServiceUnavailable, "overloaded: %d requests are in flight; try again later", cap(s.admit)))
+	if err := s.admit(len(data)); err != nil {
+		e.refuse(conn, to, err)
 		return
 	}
 	go func() {
 		c := calls.Get().(*call)
 		c.data, c.arrived, c.deadline = data, arrived, arrived.Add(s.settings.WaitTimeout)
-		c.limit, c.out = int(conn.MaxPayload()), c.out[:0]
-		err := e.answer(c)
+		c.limit = int(conn.MaxPayload())
+		reply, err := e.answer(c)
 		if err == nil {
-			err = c.fits(len(c.out))
+			err = c.fits(len(reply))
 		}
 		if err == nil {
-			err = conn.Publish(to, c.out)
+			err = conn.Publish(to, reply)
 		}
 		if err != nil {
 			e.refuse(conn, to, err)
@@ -172,9 +164,9 @@ func (s *Service) dispatch(conn *nats.Conn, e *endpoint, r micro.Request) {
 			e.answered.Inc()
 		}
 		e.seconds.Observe(time.Since(arrived).Seconds())
-		c.data = nil
+		s.dismiss(c)
+		*c = call{request: wire.Search{Vector: c.request.Vector}}
 		calls.Put(c)
-		<-s.admit
 	}()
 }
 

@@ -48,6 +48,16 @@ func (s *state) lag() int64 {
 	return s.positions.Lag(s.source.Health().Log.Ends)
 }
 
+// behind returns a partition that has not been read up to its end, or -1.
+func (s *state) behind(ends map[int]int64) int {
+	for partition, end := range ends {
+		if s.positions.Of(partition).Next < end {
+			return partition
+		}
+	}
+	return -1
+}
+
 // current holds the newest state.
 type current struct {
 	mu    sync.RWMutex
@@ -84,11 +94,11 @@ func (c *current) replace(s *state) {
 }
 
 // await pins the first state that has read all before the given offsets.
-func (c *current) await(ctx context.Context, ends []int64) (*state, error) {
+func (c *current) await(ctx context.Context, ends map[int]int64) (*state, error) {
 	for {
 		s, changed := c.pin(), c.first
 		if s != nil {
-			if s.positions.Lag(ends) == 0 {
+			if s.behind(ends) < 0 {
 				return s, nil
 			}
 			changed = s.replaced
@@ -105,15 +115,11 @@ func (c *current) await(ctx context.Context, ends []int64) (*state, error) {
 	}
 }
 
-func shortfall(s *state, ends []int64) error {
+func shortfall(s *state, ends map[int]int64) error {
 	if s == nil {
 		return errNoIndex
 	}
-	partition := 0
-	for s.positions.Of(partition).Next >= ends[partition] {
-		partition++
-	}
-	reason := s.staleness()
+	partition, reason := s.behind(ends), s.staleness()
 	switch {
 	case s.source == nil && reason == nil:
 		reason = errors.New("only snapshots are being followed; see that the ingester is running")

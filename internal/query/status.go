@@ -8,14 +8,14 @@ import (
 	"github.com/freshet/freshet/internal/wire"
 )
 
-func (s *Service) status(c *call) error {
+func (s *Service) status(c *call) ([]byte, error) {
 	var freshness wire.Freshness
 	if err := freshness.Parse(c.data); err != nil {
-		return badRequest(err)
+		return nil, badRequest(err)
 	}
 	st, err := s.pinFresh(&freshness, c.deadline)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer st.release()
 	m := st.manifest
@@ -29,8 +29,7 @@ func (s *Service) status(c *call) error {
 	if err := st.staleness(); err != nil {
 		status.Stale, status.StaleReason = true, err.Error()
 	}
-	c.out, err = json.Marshal(status)
-	return err
+	return json.Marshal(status)
 }
 
 func (s *state) layers() []wire.Layer {

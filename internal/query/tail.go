@@ -14,6 +14,7 @@ import (
 	"github.com/freshet/freshet/internal/layers"
 	"github.com/freshet/freshet/internal/points"
 	"github.com/freshet/freshet/offsets"
+	"github.com/freshet/freshet/replay"
 )
 
 const (
@@ -98,7 +99,9 @@ func (t *tail) full() bool {
 func (t *tail) connect(ctx context.Context) {
 	if m := t.base.manifest; t.topic != nil && t.source == nil && t.restart == nil && m.Schema.Dimension > 0 {
 		t.read, t.failure = t.positions, nil // the consumer's health speaks from here on
-		t.source = t.topic.Start(ctx, consumer.Options{TopicID: m.TopicID, From: t.positions, Schema: m.Schema})
+		options := replay.Options(m)
+		options.From = t.positions
+		t.source = t.topic.Start(ctx, options)
 	}
 }
 

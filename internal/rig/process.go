@@ -71,8 +71,8 @@ func (p *Process) Log() string {
 	return p.log.String()
 }
 
-// Done is closed when the program has ended.
-func (p *Process) Done() <-chan struct{} { return p.done }
+// PID returns the process ID.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
 
 // Wait returns how the program ended.
 func (p *Process) Wait() error {

@@ -64,7 +64,7 @@ var ErrDamaged = errors.New("damaged")
 
 // Damaged returns an error that names a file, what is wrong with it, and the way out.
 func Damaged(path, format string, args ...any) error {
-	return fmt.Errorf("%s is %w: %s; restore the data directory from a copy, or empty it to rebuild from the topic",
+	return fmt.Errorf("%s is %w: %s; empty the data directory, and restore a backup or let the ingester rebuild from the topic",
 		path, ErrDamaged, fmt.Sprintf(format, args...))
 }
 

@@ -137,11 +137,14 @@ func (e *Event) AppendBinary(b []byte) ([]byte, error) {
 	return f.append(b)
 }
 
-// AppendJSON is AppendBinary, as JSON.
-func (e *Event) AppendJSON(b []byte) []byte {
-	b = appendVector(append(b, `{"vector":`...), e.Vector)
-	if len(e.Attributes) > 0 {
-		b = append(append(b, `,"attributes":`...), e.Attributes...)
+// AppendLine adds an insert to b as one line of JSON, ID included.
+func (e *Event) AppendLine(b []byte) []byte {
+	start := len(b)
+	b = (&Point{ID: e.ID, Vector: e.Vector, Attributes: e.Attributes}).appendJSON(b, false)
+	for i, c := range b[start:] {
+		if c == '\n' || c == '\r' { // in valid JSON, only ever between tokens
+			b[start+i] = ' '
+		}
 	}
-	return append(b, '}')
+	return append(b, '\n')
 }

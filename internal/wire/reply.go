@@ -52,18 +52,7 @@ func (r *Reply) appendJSON(b []byte, distances bool) []byte {
 		if i > 0 {
 			b = append(b, ',')
 		}
-		w := jx.Writer{Buf: append(b, `{"id":`...)}
-		w.ByteStr(p.ID)
-		if b = w.Buf; distances {
-			b = appendFloat(append(b, `,"distance":`...), p.Distance)
-		}
-		if len(p.Vector) > 0 {
-			b = appendVector(append(b, `,"vector":`...), p.Vector)
-		}
-		if len(p.Attributes) > 0 {
-			b = append(append(b, `,"attributes":`...), p.Attributes...)
-		}
-		b = append(b, '}')
+		b = p.appendJSON(b, distances)
 	}
 	b = append(b, ']')
 	if s := r.Stats; s != nil {
@@ -71,6 +60,21 @@ func (r *Reply) appendJSON(b []byte, distances bool) []byte {
 	}
 	if r.Stale {
 		b = append(b, `,"stale":true`...)
+	}
+	return append(b, '}')
+}
+
+func (p *Point) appendJSON(b []byte, distance bool) []byte {
+	w := jx.Writer{Buf: append(b, `{"id":`...)}
+	w.ByteStr(p.ID)
+	if b = w.Buf; distance {
+		b = appendFloat(append(b, `,"distance":`...), p.Distance)
+	}
+	if len(p.Vector) > 0 {
+		b = appendVector(append(b, `,"vector":`...), p.Vector)
+	}
+	if len(p.Attributes) > 0 {
+		b = append(append(b, `,"attributes":`...), p.Attributes...)
 	}
 	return append(b, '}')
 }

@@ -13,7 +13,7 @@ import (
 const (
 	MaxK          = 10_000
 	MaxSearchList = 20_000
-	maxPartition  = 1<<16 - 1
+	maxAfter      = 4096
 	defaultK      = 10
 )
 
@@ -51,7 +51,10 @@ func (f *Freshness) field(name string, value []byte) error {
 			return fmt.Errorf(`after is %.40s, not an object such as {"0": 41}`, value)
 		}
 		return eachField(value, true, func(key string, value []byte) error {
-			partition, err := parseInt("a partition in after", []byte(key), 0, maxPartition)
+			if len(f.After) == maxAfter {
+				return fmt.Errorf("after has more than %d partitions", maxAfter)
+			}
+			partition, err := parseInt("a partition in after", []byte(key), 0, math.MaxInt32)
 			if err == nil {
 				f.After[int32(partition)], err = parseInt("an offset in after", value, 0, math.MaxInt64-1)
 			}

@@ -104,7 +104,7 @@ func TestWhatIsWrittenReadsBack(t *testing.T) {
 		if width := (len(binary) - frameHeader - len(want.Attributes)) / len(values); err != nil || (width == 1) != (size <= 2) {
 			t.Errorf("%v takes %d bytes an element: %v", values, width, err)
 		}
-		for _, value := range [][]byte{binary, want.AppendJSON(nil)} {
+		for _, value := range [][]byte{binary, want.AppendLine(nil)} {
 			var got Event
 			if err := got.Parse(want.ID, value); err != nil || !reflect.DeepEqual(got, want) {
 				t.Errorf("%q: got %v, %v", value, got, err)

@@ -1,0 +1,111 @@
+package query
+
+import (
+	"net/http"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"github.com/freshet/freshet/internal/search"
+	"github.com/freshet/freshet/internal/wire"
+)
+
+// maxBytesInFlight bounds the requests' own size, whatever their number.
+const maxBytesInFlight = 64 << 20
+
+// limits keep memory flat under any load. A request is admitted or refused at once, and then
+// holds little but its own bytes until its turn, which brings the scratch space.
+type limits struct {
+	admitted chan struct{}
+	bytes    atomic.Int64
+	turns    lane
+	sweeps   lane // exact searches go apart, so that they starve no other
+}
+
+// lane lets a few requests work at a time, and some more wait.
+type lane struct {
+	free  chan *scratch
+	queue chan struct{}
+}
+
+type scratch struct {
+	row     []byte
+	query   search.Query
+	results search.Results
+	reply   wire.Reply
+	out     []byte
+}
+
+func (l *limits) init(requests int) {
+	cores := runtime.GOMAXPROCS(0)
+	l.admitted = make(chan struct{}, requests)
+	l.turns = newLane(8*cores, requests) // most of them may be waiting for the disk
+	l.sweeps = newLane(max(cores/2, 1), max(requests/4, 1))
+}
+
+func newLane(turns, waiting int) lane {
+	l := lane{make(chan *scratch, turns), make(chan struct{}, waiting)}
+	for range turns {
+		l.free <- new(scratch)
+	}
+	return l
+}
+
+func overloaded(why string) error {
+	return wire.Errorf(http.StatusServiceUnavailable, "overloaded: %s; try again later", why)
+}
+
+var (
+	errTooMany   = overloaded("too many requests are in flight")
+	errLaneFull  = overloaded("too many exact searches are waiting")
+	errTurnsLate = overloaded("the request's turn did not come in time")
+)
+
+func (l *limits) admit(size int) error {
+	if total := l.bytes.Add(int64(size)); total <= maxBytesInFlight {
+		select {
+		case l.admitted <- struct{}{}:
+			return nil
+		default:
+		}
+	}
+	l.bytes.Add(int64(-size))
+	return errTooMany
+}
+
+func (l *limits) dismiss(c *call) {
+	if c.scratch != nil {
+		c.lane.free <- c.scratch
+	}
+	l.bytes.Add(int64(-len(c.data)))
+	<-l.admitted
+}
+
+// finishRequests waits for those in flight, and admits no more.
+func (l *limits) finishRequests() {
+	for range cap(l.admitted) {
+		l.admitted <- struct{}{}
+	}
+}
+
+// takeTurn gives the call its scratch space, until it is dismissed.
+func (c *call) takeTurn(l *lane) error {
+	c.lane = l
+	select {
+	case c.scratch = <-l.free:
+		return nil
+	default:
+	}
+	select {
+	case l.queue <- struct{}{}:
+		defer func() { <-l.queue }()
+	default:
+		return errLaneFull
+	}
+	select {
+	case c.scratch = <-l.free:
+		return nil
+	case <-time.After(time.Until(c.deadline)):
+		return errTurnsLate
+	}
+}
