@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"testing"
 	"unsafe"
 
@@ -108,6 +109,15 @@ func TestDistancesMatchFloat64(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestPrefetchTouchesNothing(t *testing.T) {
+	rows := guarded(t, 256)
+	Prefetch(&rows[0], 128, &[]uint32{1, 0, 1 << 20}[0], 3, 128)
+	if slices.Max(rows) != 0 {
+		t.Error("it wrote to a row")
+	}
+	t.Log("the best set is", Best.Name)
 }
 
 func TestWidestByteSumDoesNotOverflow(t *testing.T) {
