@@ -73,7 +73,7 @@ func (c *Client) produce(ctx context.Context, id string, value []byte) error {
 	}
 	// The context bounds the wait for room. It must not outlive the call, or a caller that
 	// cancels it on return would drop the record, and those queued behind it.
-	waiting, cancel := context.WithCancel(context.Background()) //nolint:govet // nothing to release
+	waiting, cancel := context.WithCancel(context.Background())
 	stop := context.AfterFunc(ctx, cancel)
 	c.producer.Produce(waiting, record, c.writes.acknowledge)
 	if !stop() {

@@ -3,7 +3,6 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 
@@ -44,7 +43,7 @@ func (t *tool) load() *cobra.Command {
 }
 
 func loadFile(cmd *cobra.Command, w *writer, path string, options pointfile.Options) error {
-	name, in := "standard input", io.Reader(cmd.InOrStdin())
+	name, in := "standard input", cmd.InOrStdin()
 	if path != "-" {
 		f, err := os.Open(path)
 		if err != nil {

@@ -20,9 +20,10 @@ func (x *index) inEveryLayer(queries [][]byte, k, list int, least float64) {
 				x.t.Errorf("in %s, mode %s: %d-recall is %.3f", stage, mode, k, recall)
 			}
 		}
-		if stage == "the tail" {
+		switch stage {
+		case "the tail":
 			x.verify()
-		} else if stage == "a TempIndex" {
+		case "a TempIndex":
 			x.merge()
 		}
 	}

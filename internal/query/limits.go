@@ -36,7 +36,7 @@ type scratch struct {
 	out     []byte
 }
 
-func (l *limits) init(requests int) {
+func (l *limits) setLimits(requests int) {
 	cores := runtime.GOMAXPROCS(0)
 	l.admitted = make(chan struct{}, requests)
 	l.turns = newLane(8*cores, requests) // most of them may be waiting for the disk

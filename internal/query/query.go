@@ -43,7 +43,7 @@ func New(settings config.Query) (s *Service, err error) {
 	s = &Service{
 		settings: settings, dir: vfs.Disk(settings.DataDir), current: current{first: make(chan struct{})},
 	}
-	s.limits.init(settings.MaxRequests)
+	s.setLimits(settings.MaxRequests)
 	s.http = monitor.New("query", settings.Index, s.Ready)
 	s.metrics = newMetrics(s)
 	s.HTTPAddr, err = s.http.Start(settings.HTTPAddr)

@@ -45,7 +45,7 @@ var calls = sync.Pool{New: func() any { return new(call) }}
 
 func (s *Service) connect(closed chan<- struct{}) (*nats.Conn, error) {
 	sometimes := rate.Sometimes{Interval: 15 * time.Second}
-	waiting := func(conn *nats.Conn, err error) {
+	waiting := func(_ *nats.Conn, err error) {
 		if err != nil {
 			sometimes.Do(func() { slog.Warn("waiting for NATS", "servers", s.settings.Servers(), "reason", err) })
 		}

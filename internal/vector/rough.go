@@ -43,9 +43,11 @@ func (s *Space) Roughen(rough, row []byte, scratch []float32) []float32 {
 		c := int(x*scale+128.5) - 128
 		rough[i], steps = byte(c), steps+c*c
 	}
-	if s.Metric == Cosine {
+	switch s.Metric {
+	case L2:
+	case Cosine:
 		square = 1
-	} else if s.Metric == Dot {
+	case Dot:
 		square = 1 / max(square, minLength*minLength)
 	}
 	// With this step the bytes have exactly the point's length.
