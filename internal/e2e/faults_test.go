@@ -1,10 +1,12 @@
 package e2e
 
 import (
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/freshet/freshet/client"
 	"github.com/freshet/freshet/internal/fixture"
@@ -139,4 +141,27 @@ func TestABackupOfARunningIndexIsRestoredAndReplayed(t *testing.T) {
 	must(t, err)
 	other.model = w.model
 	other.verify()
+}
+
+// The library's own limit is 60 tries.
+func TestAQueryProcessNeverGivesUpOnNATS(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it sits through the tries")
+	}
+	w := newWorld(t, 1)
+	_, reader := w.start()
+	w.conn.Close()
+	w.restartNATS(func() {
+		rude, err := net.Listen("tcp", w.nats.Addr)
+		must(t, err)
+		defer func() { must(t, rude.Close()) }()
+		must(t, rude.(*net.TCPListener).SetDeadline(time.Now().Add(patience)))
+		for range 62 {
+			conn, err := rude.Accept()
+			must(t, err)
+			must(t, conn.Close())
+		}
+	})
+	reader.await()
+	w.verify()
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/freshet/freshet/client"
 	"github.com/freshet/freshet/internal/manifest"
@@ -291,4 +292,22 @@ func TestABatchThatUnpacksTooLargeStopsTheIngester(t *testing.T) {
 	producer := w.kafkaClient(kgo.ProducerBatchMaxBytes(200<<20), kgo.BrokerMaxWriteBytes(256<<20), kgo.ProducerBatchCompression(kgo.ZstdCompression()))
 	must(t, producer.ProduceSync(t.Context(), &kgo.Record{Key: []byte("a"), Value: make([]byte, 129<<20)}).FirstErr())
 	w.startIngester().failsWith("under 128 MiB")
+}
+
+// A new leader says that the old one's log ended earlier than it was read. The client reports
+// that once, and would then read on.
+func TestDataLossAtAChangeOfLeaderStopsTheIngester(t *testing.T) {
+	w := newWorld(t, 1, plane...)
+	w.needKfake()
+	writer := w.startIngester()
+	w.produce(at(0, "a", 1), at(0, "b", 2))
+	w.awaitSnapshot()
+	w.kafka.ControlKey(int16(kmsg.OffsetForLeaderEpoch), func(request kmsg.Request) (kmsg.Response, error, bool) {
+		w.kafka.KeepControl()
+		response := request.ResponseKind().(*kmsg.OffsetForLeaderEpochResponse)
+		response.Topics = []kmsg.OffsetForLeaderEpochResponseTopic{{Topic: w.topic, Partitions: []kmsg.OffsetForLeaderEpochResponseTopicPartition{{EndOffset: 1}}}}
+		return response, nil, true
+	})
+	w.kafka.ShufflePartitionLeaders()
+	writer.stopsAtGap("lost records")
 }
