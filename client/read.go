@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/wire"
 )
 
@@ -15,6 +16,9 @@ type Search struct {
 	K int
 	// SearchList trades speed for recall. 0 leaves it to the service.
 	SearchList int
+	// Filter, if set, is anything that encodes as a filter of docs/requests.md, such as
+	// map[string]any{"year": map[string]any{"$gte": 2020}}.
+	Filter any
 	// MaxDistance, if set, drops the hits that are farther.
 	MaxDistance *float32
 	// Exact scans every point.
@@ -62,6 +66,13 @@ func (c *Client) Search(ctx context.Context, s Search) (*Result, error) {
 	request := wire.Search{
 		Freshness: freshness, Vector: s.Vector, ID: []byte(s.ID), K: s.K, List: s.SearchList, MaxDistance: s.MaxDistance,
 		Exact: s.Exact, WithAttributes: s.WithAttributes, WithVector: s.WithVector, WithStats: s.WithStats,
+	}
+	if text, err := json.Marshal(s.Filter); err != nil {
+		return nil, badRequest(err)
+	} else if string(text) != "null" {
+		if request.Filter, err = filter.Parse(text); err != nil {
+			return nil, badRequest(err)
+		}
 	}
 	body, err := request.AppendBinary(nil)
 	if err != nil {

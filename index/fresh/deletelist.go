@@ -10,9 +10,12 @@ import (
 	"github.com/freshet/freshet/internal/store"
 )
 
-const chunkSlots = 1 << 15
+const (
+	chunkSlots = 1 << 15
+	chunkWords = chunkSlots / 64
+)
 
-type chunk [chunkSlots / 64]uint64
+type chunk [chunkWords]uint64
 
 // DeleteList is the set of dead slots of one layer. The zero value is empty.
 //
@@ -28,9 +31,31 @@ type DeleteList struct {
 func (d *DeleteList) Len() int { return d.count }
 
 // Contains says whether slot is dead.
-func (d *DeleteList) Contains(slot uint32) bool {
-	i := int(slot / chunkSlots)
-	return i < len(d.chunks) && d.chunks[i] != nil && d.chunks[i][slot%chunkSlots/64]>>(slot%64)&1 != 0
+func (d *DeleteList) Contains(slot uint32) bool { return d.Word(slot/64)>>(slot%64)&1 != 0 }
+
+// Word returns the bits of the 64 slots from 64i on.
+func (d *DeleteList) Word(i uint32) uint64 {
+	if c := int(i / chunkWords); c < len(d.chunks) && d.chunks[c] != nil {
+		return d.chunks[c][i%chunkWords]
+	}
+	return 0
+}
+
+// Words returns the length of a bitmap that Exclude takes, for n slots.
+func Words(n int) int { return (n + chunkSlots - 1) / chunkSlots * chunkWords }
+
+// Exclude makes d the slots, of the first n, that are dead or not wanted. It takes over the
+// bitmap's memory, and must not be changed afterwards.
+func (d *DeleteList) Exclude(dead *DeleteList, wanted []uint64, n int) {
+	d.chunks, d.count = d.chunks[:0], 0
+	for i := range wanted {
+		inRange := uint64(1)<<min(max(n-64*i, 0), 64) - 1
+		wanted[i] = (^wanted[i] | dead.Word(uint32(i))) & inRange
+		d.count += bits.OnesCount64(wanted[i])
+	}
+	for words := range slices.Chunk(wanted, chunkWords) {
+		d.chunks = append(d.chunks, (*chunk)(words))
+	}
 }
 
 // Add marks slot dead. The graph does not change until a consolidation or a merge.

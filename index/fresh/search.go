@@ -16,6 +16,7 @@ type worker struct {
 	walk    vamana.Walk
 	visited vamana.Visited
 	pruner  vamana.Pruner
+	sweep   search.Sweep
 	rows    *vector.Matrix // by which the walk steers
 	query   []byte
 	dead    *DeleteList
@@ -45,28 +46,12 @@ func (w *worker) release() {
 
 // Search offers out the nearest live points: min(q.K, all of them), or more.
 func (t *TempIndex) Search(q *search.Query, dead *DeleteList, out *search.Results) {
-	n := t.Len()
-	live := max(n-dead.Len(), 0) // dead may also cover slots past the graph
 	w := t.acquire()
 	defer w.release()
-	if q.Exact || vamana.ScanIsCheaper(live, n-int(t.removed.Load()), q.List) || !w.find(q, dead, out) {
-		out.Scan(q.Row, &t.rows, 0, n, dead)
-	}
-}
-
-// find offers nothing and returns false if the graph does not lead to enough live points.
-func (w *worker) find(q *search.Query, dead *DeleteList, out *search.Results) bool {
-	t := w.index
 	w.inserting = false
-	walk := func(rows *vector.Matrix, query []byte, list int) bool {
-		w.search(rows, query, dead, list, max(q.K, minTies), vamana.Detours(list))
-		out.Distances += w.visited.Len()
-		return !w.walk.Cut && w.walk.Len() >= q.K
-	}
-	if space := t.rows.Space; space.Rough != nil {
-		if !walk(&t.rough, q.Rough(space), q.List) {
-			return false
-		}
+	space := t.rows.Space
+	if space.Rough != nil && !q.Exact {
+		w.fill(q, &t.rough, q.Rough(space), dead, out)
 		w.buffer = w.walk.Slots(w.buffer, search.Shortlist(q.K))
 		t.rows.Prefetch(w.buffer)
 		w.scores = t.rows.Distances(q.Row, w.buffer, memory.Resize(w.scores, len(w.buffer)))
@@ -75,17 +60,27 @@ func (w *worker) find(q *search.Query, dead *DeleteList, out *search.Results) bo
 			for i, slot := range w.buffer {
 				out.Offer(w.scores[i], slot, nil)
 			}
-			return true
+			return
 		}
 	}
-	if !walk(&t.rows, q.Row, q.List) {
-		return false
-	}
-	for i := range q.K {
+	w.fill(q, &t.rows, q.Row, dead, out)
+	for i := range min(q.K, w.walk.Len()) {
 		c := w.walk.At(i)
 		out.Offer(c.Distance, c.Slot, nil)
 	}
-	return true
+}
+
+// fill leaves the nearest live points in the walk's list, by the graph if that leads to enough.
+func (w *worker) fill(q *search.Query, rows *vector.Matrix, query []byte, dead *DeleteList, out *search.Results) {
+	n := w.index.Len()
+	live := max(n-dead.Len(), 0) // dead may also cover slots past the graph
+	if walk, detours := vamana.InMemory.Plan(live, n-int(w.index.removed.Load()), q.List); walk && !q.Exact {
+		w.search(rows, query, dead, q.List, max(q.K, minTies), detours)
+		if out.Distances += w.visited.Len(); !w.walk.Cut && w.walk.Len() >= q.K {
+			return
+		}
+	}
+	out.Distances += w.sweep.Fill(&w.walk.List, search.Shortlist(q.K), rows, query, n, dead)
 }
 
 func (w *worker) search(rows *vector.Matrix, query []byte, dead *DeleteList, list, ties, detours int) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/freshet/freshet/index/fresh"
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/points"
 	"github.com/freshet/freshet/internal/store"
 	"github.com/freshet/freshet/internal/vamana"
@@ -15,6 +16,7 @@ import (
 func (l *LTI) Check(visit func(slot uint32, row []byte, record points.Record) error) error {
 	cursor, reach := l.Cursor(), vamana.NewReach(l.count, 0)
 	var keys uint64 // a sum that does not depend on their order
+	var terms filter.Digest
 	var list []uint32
 	for slot := range uint32(l.count) {
 		n, record, err := cursor.Next()
@@ -29,6 +31,7 @@ func (l *LTI) Check(visit func(slot uint32, row []byte, record points.Record) er
 			return store.Damaged(l.records.Path, "slot %d has the ID %q, and its node %q", slot, record.ID, n.id)
 		}
 		reach.Pass(slot, n.Neighbors)
+		terms.Add(slot, record.Attributes)
 		keys += key{points.Hash(record.ID), slot}.digest()
 		if err := visit(slot, n.Row, record); err != nil {
 			return err
@@ -39,6 +42,11 @@ func (l *LTI) Check(visit func(slot uint32, row []byte, record points.Record) er
 	}
 	if err := l.checkKeys(keys); err != nil {
 		return err
+	}
+	if sum, err := l.terms.Digest(); err != nil {
+		return err
+	} else if sum != terms.Sum {
+		return store.Damaged(l.records.Path, "its attributes are not those of the LTI's .term file")
 	}
 	var n Node
 	var failure error

@@ -7,6 +7,7 @@ import (
 
 	"github.com/freshet/freshet/index/pq"
 	"github.com/freshet/freshet/internal/disk"
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/store"
 	"github.com/freshet/freshet/internal/vamana"
@@ -21,10 +22,17 @@ type Files struct {
 	Codes   store.Ref `json:"codes"`
 	Records store.Ref `json:"records"`
 	Keys    store.Ref `json:"keys"`
+	Terms   store.Ref `json:"terms,omitzero"` // none if no point has attributes
 }
 
 // Refs lists the files.
-func (f *Files) Refs() []store.Ref { return []store.Ref{f.Nodes, f.Codes, f.Records, f.Keys} }
+func (f *Files) Refs() []store.Ref {
+	refs := []store.Ref{f.Nodes, f.Codes, f.Records, f.Keys}
+	if f.Terms.Name != "" {
+		refs = append(refs, f.Terms)
+	}
+	return refs
+}
 
 // Options say how to open an LTI.
 type Options struct {
@@ -42,6 +50,8 @@ type LTI struct {
 	pages   *disk.File
 	records *store.Table
 	keys    *store.Table
+	terms   *filter.File
+	matches filter.Cache
 
 	reserved  []byte // holds the code file
 	quantizer *pq.Quantizer
@@ -72,6 +82,13 @@ func (l *LTI) open(dir vfs.Dir, files Files, options Options) (err error) {
 	}
 	if l.records, err = store.OpenTable(dir, files.Records, store.Records); err != nil {
 		return err
+	}
+	if files.Terms.Name != "" {
+		table, err := store.OpenTable(dir, files.Terms, store.Terms)
+		if err != nil {
+			return err
+		}
+		l.terms = &filter.File{Table: table, Slots: l.count}
 	}
 	if l.keys, err = store.OpenTable(dir, files.Keys, store.Keys); err != nil || options.SkipCodes {
 		return err
@@ -120,6 +137,9 @@ func (l *LTI) Close() {
 	if l.nodes != nil {
 		_ = l.nodes.Close()
 	}
+	if l.terms != nil {
+		_ = l.terms.Close()
+	}
 	for _, table := range []*store.Table{l.records, l.keys} {
 		if table != nil {
 			_ = table.Close()
@@ -136,6 +156,11 @@ func (l *LTI) Access() string { return l.pages.Access() }
 
 // Codes returns the quantizer and every slot's code, valid until Close.
 func (l *LTI) Codes() (*pq.Quantizer, []byte) { return l.quantizer, l.codes }
+
+// Match is filter.Matcher.Match on the LTI's attributes.
+func (l *LTI) Match(m *filter.Matcher, f *filter.Filter, bits []uint64) error {
+	return l.matches.Match(m, f, l.terms, bits)
+}
 
 // Node is a point of the graph.
 type Node struct {

@@ -68,6 +68,7 @@ type walker struct {
 	query    []byte
 	walk     vamana.Walk
 	met      vamana.Visited
+	sweep    search.Sweep
 	expanded int
 	slots    []uint32
 	scores   []float32
@@ -87,16 +88,20 @@ func (l *LTI) searchInRAM(q *search.Query, dead *fresh.DeleteList, out *search.R
 	if w.lti, w.query, w.expanded = l, q.Row, 0; l.space.Rough != nil {
 		w.query, shortlist = q.Rough(l.space), search.Shortlist(q.K)
 	}
-	w.met.Reset(l.count)
-	w.walk.Start(q.List, max(q.K, 8), vamana.Detours(q.List), dead)
-	w.scores = l.rough.Distances(w.query, l.entries, memory.Resize(w.scores, len(l.entries)))
-	w.walk.Enter(l.entries, w.scores, &w.met)
-	err = w.walk.GreedySearch(w, vamana.Width(q.List))
-	out.Reads += w.expanded
-	out.Distances += len(l.entries) + w.met.Len()
-	if err != nil || w.walk.Cut || w.walk.Len() < q.K {
-		return false, err
+	if walk, detours := vamana.InMemory.Plan(l.count-dead.Len(), l.count, q.List); walk {
+		w.met.Reset(l.count)
+		w.walk.Start(q.List, max(q.K, 8), detours, dead)
+		w.scores = l.rough.Distances(w.query, l.entries, memory.Resize(w.scores, len(l.entries)))
+		w.walk.Enter(l.entries, w.scores, &w.met)
+		if err := w.walk.GreedySearch(w, vamana.Width(q.List)); err != nil {
+			return false, err
+		}
+		out.Reads += w.expanded
+		if out.Distances += len(l.entries) + w.met.Len(); !w.walk.Cut && w.walk.Len() >= q.K {
+			return w.rank(q.Row, shortlist, out)
+		}
 	}
+	out.Distances += w.sweep.Fill(&w.walk.List, shortlist, &l.rough, w.query, l.count, dead)
 	return w.rank(q.Row, shortlist, out)
 }
 

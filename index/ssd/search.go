@@ -78,8 +78,7 @@ func (s *searcher) release() {
 // PQ codes, and ranks every node that it reads by its full vector.
 func (l *LTI) Search(q *search.Query, dead *fresh.DeleteList, out *search.Results) (err error) {
 	defer l.survive(debug.SetPanicOnFault(true), &err)
-	walk := !q.Exact && !vamana.ScanIsCheaper(l.count-dead.Len(), l.count, q.List)
-	if walk && l.rough.Data != nil {
+	if l.rough.Data != nil && !q.Exact {
 		if done, err := l.searchInRAM(q, dead, out); done || err != nil {
 			return err
 		}
@@ -90,8 +89,8 @@ func (l *LTI) Search(q *search.Query, dead *fresh.DeleteList, out *search.Result
 	if q.Exact {
 		return s.sweep()
 	}
-	if walk {
-		if err := s.greedy(q.List, max(q.K, q.List/2), vamana.Detours(q.List)); err != nil {
+	if walk, detours := vamana.OnDisk.Plan(l.count-dead.Len(), l.count, q.List); walk {
+		if err := s.greedy(q.List, max(q.K, q.List/2), detours); err != nil {
 			return err
 		}
 		if !s.walk.Cut && s.found >= q.K {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/freshet/freshet/index/fresh"
 	"github.com/freshet/freshet/index/pq"
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/points"
 	"github.com/freshet/freshet/internal/store"
 	"github.com/freshet/freshet/internal/vamana"
@@ -35,6 +36,8 @@ type Plan struct {
 type Writer struct {
 	layout
 	plan          Plan
+	dir           vfs.Dir
+	number        uint64
 	nodes, codes  *store.Writer
 	records, keys *store.TableWriter
 	reach         *vamana.Reach
@@ -43,6 +46,7 @@ type Writer struct {
 	pending []byte // the block being filled
 	scratch []byte
 	added   []key
+	terms   filter.Terms // of those same points
 }
 
 // Create starts the files of an LTI. The caller must call Close.
@@ -53,10 +57,10 @@ func Create(dir vfs.Dir, number uint64, plan Plan) (*Writer, error) {
 	if plan.Old != nil {
 		plan.LongestID = max(plan.LongestID, plan.Old.longestID)
 	}
-	w := &Writer{plan: plan, reach: vamana.NewReach(plan.Points, 0)}
+	w := &Writer{plan: plan, dir: dir, number: number, reach: vamana.NewReach(plan.Points, 0)}
 	w.layout = newLayout(plan.Points, plan.Degree, plan.Space.RowSize, plan.LongestID, rand.Uint32())
 	w.pending = make([]byte, w.blockSize)
-	if err := w.create(dir, number); err != nil {
+	if err := w.create(); err != nil {
 		w.Close()
 		return nil, err
 	}
@@ -65,17 +69,17 @@ func Create(dir vfs.Dir, number uint64, plan Plan) (*Writer, error) {
 	return w, nil
 }
 
-func (w *Writer) create(dir vfs.Dir, number uint64) (err error) {
-	if w.nodes, err = store.Create(dir, number, store.Nodes); err != nil {
+func (w *Writer) create() (err error) {
+	if w.nodes, err = store.Create(w.dir, w.number, store.Nodes); err != nil {
 		return err
 	}
-	if w.codes, err = store.Create(dir, number, store.Codes); err != nil {
+	if w.codes, err = store.Create(w.dir, w.number, store.Codes); err != nil {
 		return err
 	}
-	if w.records, err = store.CreateTable(dir, number, store.Records); err != nil {
+	if w.records, err = store.CreateTable(w.dir, w.number, store.Records); err != nil {
 		return err
 	}
-	w.keys, err = store.CreateTable(dir, number, store.Keys)
+	w.keys, err = store.CreateTable(w.dir, w.number, store.Keys)
 	return err
 }
 
@@ -105,6 +109,7 @@ func (w *Writer) Add(n Node, record points.Record, code []byte, carried bool) er
 	w.records.Add(uint64(slot), w.scratch)
 	if !carried {
 		w.added = append(w.added, key{points.Hash(record.ID), slot})
+		w.terms.Add(slot, record.Attributes)
 	}
 	if int(w.next)%w.perBlock == 0 || int(w.next) == w.count {
 		w.nodes.AppendUnsummed(w.pending)
@@ -128,6 +133,9 @@ func (w *Writer) Finish() (files Files, linked int, err error) {
 	if err := writeKeys(w.keys, w.added, w.plan.Old, w.plan.Renumber); err != nil {
 		return files, 0, err
 	}
+	if files.Terms, err = w.writeTerms(); err != nil {
+		return Files{}, 0, err
+	}
 	files.Points = w.count
 	finishers := []func() (store.Ref, error){w.nodes.Finish, w.codes.Finish, w.records.Finish, w.keys.Finish}
 	for i, ref := range []*store.Ref{&files.Nodes, &files.Codes, &files.Records, &files.Keys} {
@@ -136,6 +144,26 @@ func (w *Writer) Finish() (files Files, linked int, err error) {
 		}
 	}
 	return files, linked, nil
+}
+
+func (w *Writer) writeTerms() (store.Ref, error) {
+	var old *filter.File
+	if w.plan.Old != nil {
+		old = w.plan.Old.terms
+	}
+	if old == nil && w.terms.Len() == 0 {
+		return store.Ref{}, nil
+	}
+	table, err := store.CreateTable(w.dir, w.number, store.Terms)
+	if err != nil {
+		return store.Ref{}, err
+	}
+	defer table.Close()
+	renumber := func(slot uint32) (uint32, bool) { return w.plan.Renumber[slot], w.plan.Renumber[slot] != Gone }
+	if err := filter.Write(table, &w.terms, old, renumber); err != nil {
+		return store.Ref{}, err
+	}
+	return table.Finish()
 }
 
 // patcher changes nodes in place, before the file is published.

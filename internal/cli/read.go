@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -49,12 +50,14 @@ func (t *tool) search() *cobra.Command {
 	var include []string
 	cmd := &cobra.Command{
 		Use: "search [VECTOR]", Short: "Find the points nearest to a vector, or to a stored point",
-		Example: "  freshet search --id king\n  freshet search 0.1,0.2,0.3 -k 5 --include attributes",
+		Example: "  freshet search --id king\n  freshet search 0.1,0.2,0.3 -k 5 --include attributes\n" +
+			`  freshet search --id king --filter '{"letters": {"$lte": 4}}'`,
 	}
 	flags, consistency := cmd.Flags(), consistencyFlag(cmd)
 	flags.StringVar(&s.ID, "id", "", "search near this point, which is left out")
 	flags.IntVarP(&s.K, "k", "k", 10, "how many hits")
 	flags.IntVar(&s.SearchList, "search-list", 0, "higher is slower and more exact (default: the service's)")
+	filter := flags.String("filter", "", "only points whose attributes match this JSON")
 	maxDistance := flags.Float32("max-distance", 0, "only hits this near")
 	flags.BoolVar(&s.Exact, "exact", false, "scan every point")
 	flags.BoolVar(&s.WithStats, "stats", false, "show the work that the search took")
@@ -70,6 +73,11 @@ func (t *tool) search() *cobra.Command {
 		case len(args) > 0:
 			if s.Vector, err = parseVector(args); err != nil {
 				return err
+			}
+		}
+		if *filter != "" {
+			if s.Filter = json.RawMessage(*filter); !json.Valid([]byte(*filter)) {
+				return errors.New(`--filter is no JSON; write it as '{"lang": "en"}'`)
 			}
 		}
 		if flags.Changed("max-distance") {

@@ -51,6 +51,7 @@ func TestRepliesAreTheSameFromEveryLayer(t *testing.T) {
 		w.expect("get", `{"ids": ["back", "gone", "a", "back"], "consistency": "strong"}`,
 			`{"points":[{"id":"back","vector":[6,8],"attributes":{}},{"id":"a","vector":[0,0],"attributes":{"lang": "en"}}]}`)
 		contains(t, w.ask("search", `{"vector": [0, 0], "k": 1, "stats": true}`), `"stats":{"reads":`, `"micros":`)
+		w.expect("search", `{"vector": [3, 4], "filter": {"lang": {"$in": ["en", "fr"]}}}`, `{"hits":[{"id":"a","distance":5}]}`)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/freshet/freshet/internal/check"
 	"github.com/freshet/freshet/internal/disk"
 	"github.com/freshet/freshet/internal/engine"
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/fixture"
 	"github.com/freshet/freshet/internal/layers"
 	"github.com/freshet/freshet/internal/manifest"
@@ -27,6 +28,7 @@ type index struct {
 	dir     vfs.Disk
 	model   fixture.Model
 	pending []points.Change
+	filter  *filter.Filter // of searches
 }
 
 func newIndex(t *testing.T, space *vector.Space, configure ...func(*engine.Options)) *index {
@@ -98,7 +100,7 @@ func (x *index) recall(mode disk.Mode, queries [][]byte, k, list int) float64 {
 	}
 	var results search.Results
 	return x.model.Recall(x.t, x.Space, queries, k, func(row []byte) (ids []string) {
-		fixture.Must(x.t, stack.Search(&search.Query{Row: row, K: k, List: list}, &results))
+		fixture.Must(x.t, stack.Search(&search.Query{Row: row, K: k, List: list, Filter: x.filter}, &results))
 		for i := range results.Len() {
 			record, err := stack.Record(layers.Place{Layer: results.At(i).Layer, Slot: results.At(i).Slot})
 			fixture.Must(x.t, err)

@@ -279,7 +279,7 @@ func TestIndexEqualsTheLogAfterAnyCrash(t *testing.T) {
 
 func TestSimulationNoticesAMissingSync(t *testing.T) {
 	ignores := map[string]func(crashfs.Op, string) bool{}
-	for _, suffix := range []string{".vecs", ".temp", ".dead", ".node", ".code", ".meta", ".keys", "MANIFEST.new"} {
+	for _, suffix := range []string{".vecs", ".temp", ".dead", ".node", ".code", ".meta", ".keys", ".term", "MANIFEST.new"} {
 		ignores[suffix] = func(op crashfs.Op, name string) bool { return op == crashfs.Sync && strings.HasSuffix(name, suffix) }
 	}
 	for name, after := range map[string]crashfs.Op{"directory before the rename": crashfs.Sync, "directory after the rename": crashfs.Rename} {

@@ -16,6 +16,7 @@ import (
 	"github.com/freshet/freshet/internal/check"
 	"github.com/freshet/freshet/internal/disk"
 	"github.com/freshet/freshet/internal/engine"
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/fixture"
 	"github.com/freshet/freshet/internal/layers"
 	"github.com/freshet/freshet/internal/manifest"
@@ -108,7 +109,11 @@ func answers(t *testing.T, dir vfs.Dir) (string, error) {
 		defer stack.LTI.Release()
 		var results search.Results
 		for i := 0; stack.Space != nil && i < 6; i++ {
-			if err := stack.Search(&search.Query{Row: fixture.Word(stack.Space, 9000+i), K: 5, List: 10, Exact: i == 5}, &results); err != nil {
+			query := search.Query{Row: fixture.Word(stack.Space, 9000+i), K: 5, List: 10, Exact: i == 5}
+			if i == 4 {
+				query.Filter, _ = filter.Parse([]byte(`{"word": {"$gt": 100, "$lt": 300}}`))
+			}
+			if err := stack.Search(&query, &results); err != nil {
 				return "", err
 			}
 			for j := range results.Len() {
@@ -185,14 +190,14 @@ func FuzzFiles(f *testing.F) {
 	f.Fuzz(func(t *testing.T, which uint8, offset uint32, patch []byte) {
 		m, _ := manifest.Read(stored)
 		lti, temp := m.LTI, &m.Temps[0]
-		refs := []*store.Ref{&lti.Nodes, &lti.Codes, &lti.Records, &lti.Keys, &temp.Segments[0].Ref, temp.Graph, m.Deletes}
+		refs := []*store.Ref{&lti.Nodes, &lti.Codes, &lti.Records, &lti.Keys, &lti.Terms, &temp.Segments[0].Ref, temp.Graph, m.Deletes}
 		ref, files := refs[int(which)%len(refs)], maps.Clone(files)
 		data := bytes.Clone(files[ref.Name])
 		copy(data[int(offset)%len(data):], patch)
 		switch files[ref.Name] = data; ref {
 		case &lti.Nodes:
 			ref.Checksum = store.Checksum(0, data[:4096])
-		case &lti.Records, &lti.Keys:
+		case &lti.Records, &lti.Keys, &lti.Terms:
 			index := min(4+20*int(data[len(data)-4]), len(data))
 			ref.Checksum = store.Checksum(store.Checksum(0, data[:store.HeaderSize]), data[len(data)-index:])
 		default:

@@ -8,6 +8,7 @@ import (
 
 	"github.com/freshet/freshet/index/fresh"
 	"github.com/freshet/freshet/index/ssd"
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/manifest"
 	"github.com/freshet/freshet/internal/points"
 	"github.com/freshet/freshet/internal/store"
@@ -31,6 +32,7 @@ type Loader struct {
 
 type loadedTemp struct {
 	table *points.Table
+	terms *filter.Memory
 	file  store.Ref
 	graph *fresh.TempIndex
 }
@@ -114,7 +116,7 @@ func (l *Loader) loadTemp(files *manifest.Temp, temp *Temp) error {
 	t := l.temps[files.Number]
 	if t == nil {
 		t = &loadedTemp{table: points.NewTable(l.space)}
-		l.temps[files.Number] = t
+		t.terms, l.temps[files.Number] = filter.NewMemory(t.table), t
 	}
 	for _, segment := range files.Segments {
 		if segment.End <= t.table.Len() {
@@ -127,7 +129,7 @@ func (l *Loader) loadTemp(files *manifest.Temp, temp *Temp) error {
 			return store.Damaged(l.Dir.Path(segment.Name), "it ends at slot %d, not %d", t.table.Len(), segment.End)
 		}
 	}
-	temp.Table, temp.Len = t.table, files.Len()
+	temp.Table, temp.Terms, temp.Len = t.table, t.terms, files.Len()
 	if files.Graph == nil {
 		return nil
 	}

@@ -1,11 +1,18 @@
 package layers
 
-import "github.com/freshet/freshet/internal/search"
+import (
+	"sync"
+
+	"github.com/freshet/freshet/index/fresh"
+	"github.com/freshet/freshet/internal/filter"
+	"github.com/freshet/freshet/internal/memory"
+	"github.com/freshet/freshet/internal/search"
+)
 
 // probeHits is how many hits show whether a search was a hard one.
 const probeHits = 10
 
-// Search leaves in out the min(q.K, Points) nearest live points of all layers.
+// Search leaves in out the q.K nearest live points that pass the filter, or all if they are fewer.
 //
 // A q.List of 0 is automatic. Where the first hits are all about equally far, as when a
 // query's neighbourhood has been deleted, no slope leads a walk to the nearest. The search is
@@ -36,21 +43,59 @@ func level(nearest, farther float32) bool {
 
 func (v *View) search(q *search.Query, out *search.Results) error {
 	out.Reset(q.K)
-	for i := range v.Temps {
-		temp := &v.Temps[i]
-		out.Layer = i
-		linked := temp.Linked()
-		if linked > 0 {
-			temp.Graph.Search(q, temp.Dead, out)
-		}
-		if linked < temp.Len {
-			rows := temp.Table.Rows()
-			out.Scan(q.Row, &rows, linked, temp.Len, temp.Dead)
+	s := sieves.Get().(*sieve)
+	defer sieves.Put(s)
+	for out.Layer = len(v.Temps) - 1; out.Layer >= InLTI; out.Layer-- {
+		dead, err := s.exclude(v, out.Layer, q.Filter)
+		switch {
+		case err != nil:
+			return err
+		case out.Layer != InLTI:
+			v.Temps[out.Layer].search(q, dead, out)
+		case v.LTI.Len() > dead.Len():
+			return v.LTI.Search(q, dead, out)
 		}
 	}
-	if v.LTI == nil {
-		return nil
+	return nil
+}
+
+func (t *Temp) search(q *search.Query, dead *fresh.DeleteList, out *search.Results) {
+	linked := t.Linked()
+	if linked > 0 {
+		t.Graph.Search(q, dead, out)
 	}
-	out.Layer = InLTI
-	return v.LTI.Search(q, v.LTIDead, out)
+	if linked < t.Len {
+		rows := t.Table.Rows()
+		out.Scan(q.Row, &rows, linked, t.Len, dead)
+	}
+}
+
+// sieve is the scratch space for applying a filter. A point that fails it is dead to that
+// search, so each layer chooses between a walk and a scan as it does after many deletes.
+type sieve struct {
+	matcher  filter.Matcher
+	bits     []uint64
+	excluded fresh.DeleteList
+}
+
+var sieves = sync.Pool{New: func() any { return new(sieve) }}
+
+// exclude returns the slots of a layer that are no hits, valid until the next call.
+func (s *sieve) exclude(v *View, layer int, f *filter.Filter) (_ *fresh.DeleteList, err error) {
+	n := v.LTI.Len()
+	if layer != InLTI {
+		n = v.Temps[layer].Len
+	}
+	if f == nil || n == 0 {
+		return v.Dead(layer), nil
+	}
+	s.bits = memory.Resize(s.bits, fresh.Words(n))
+	if clear(s.bits); layer == InLTI {
+		err = v.LTI.Match(&s.matcher, f, s.bits)
+	} else {
+		v.Temps[layer].Terms.Cover(n)
+		err = s.matcher.Match(f, v.Temps[layer].Terms, s.bits)
+	}
+	s.excluded.Exclude(v.Dead(layer), s.bits, n)
+	return &s.excluded, err
 }

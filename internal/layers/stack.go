@@ -4,6 +4,7 @@ import (
 	"maps"
 
 	"github.com/freshet/freshet/index/fresh"
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/points"
 	"github.com/freshet/freshet/offsets"
 )
@@ -31,7 +32,8 @@ func (s *Stack) Fork() *Stack {
 
 // Push adds an empty layer, which takes the inserts from now on.
 func (s *Stack) Push() *Temp {
-	s.Temps = append(s.Temps, Temp{Table: points.NewTable(s.Space), Dead: new(fresh.DeleteList)})
+	table := points.NewTable(s.Space)
+	s.Temps = append(s.Temps, Temp{Table: table, Terms: filter.NewMemory(table), Dead: new(fresh.DeleteList)})
 	return &s.Temps[len(s.Temps)-1]
 }
 

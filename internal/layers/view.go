@@ -9,6 +9,7 @@ import (
 
 	"github.com/freshet/freshet/index/fresh"
 	"github.com/freshet/freshet/index/ssd"
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/points"
 	"github.com/freshet/freshet/internal/vector"
 	"github.com/freshet/freshet/internal/vfs"
@@ -63,6 +64,7 @@ type Temp struct {
 	Table *points.Table
 	Len   int
 	Graph *fresh.TempIndex
+	Terms *filter.Memory
 	Dead  *fresh.DeleteList
 }
 

@@ -96,7 +96,7 @@ func leastSize(p *wire.Point) int { return len(p.ID) + len(p.Attributes) + 2*len
 func (s *Service) prepare(c *call, st *state) error {
 	r, q := &c.request, &c.query
 	q.Reset(nil, r.K, r.List)
-	q.Exact = r.Exact
+	q.Exact, q.Filter = r.Exact, r.Filter
 	if len(r.ID) == 0 {
 		c.row = memory.Resize(c.row, st.Space.RowSize)
 		if err := st.Space.Encode(c.row, r.Vector); err != nil {

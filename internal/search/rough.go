@@ -35,3 +35,24 @@ func Faithful(walk *vamana.List, exact []float32) bool {
 	}
 	return over-under <= 0.9*(high-low)
 }
+
+// Sweep is the scratch space for filling a list from all live rows, in place of a walk.
+type Sweep struct {
+	slots  [vamana.ScanBlock]uint32
+	scores [vamana.ScanBlock]float32
+}
+
+// Fill leaves in list the size nearest of the first n rows, and returns how many it compared.
+func (s *Sweep) Fill(list *vamana.List, size int, rows *vector.Matrix, query []byte, n int, dead vamana.DeleteList) (compared int) {
+	list.Reset(size, size)
+	vamana.Scan(0, n, dead, &s.slots, func(slots []uint32) {
+		rows.Prefetch(slots)
+		for i, distance := range rows.Distances(query, slots, s.scores[:]) {
+			if distance < list.Bound() {
+				list.Add(vamana.Candidate{Distance: distance, Slot: slots[i]})
+			}
+		}
+		compared += len(slots)
+	})
+	return compared
+}

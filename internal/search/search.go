@@ -2,6 +2,7 @@
 package search
 
 import (
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/vamana"
 	"github.com/freshet/freshet/internal/vector"
 )
@@ -12,6 +13,8 @@ type Query struct {
 	K     int
 	List  int // the paper's L; at least K
 	Exact bool
+	// Filter, if set, is applied by the stack of layers: to each, a point that fails it is dead.
+	Filter *filter.Filter
 
 	rough   []byte // empty until it is needed
 	scratch []float32

@@ -33,6 +33,7 @@ const (
 	Codes     Kind = "code"
 	Records   Kind = "meta"
 	Keys      Kind = "keys"
+	Terms     Kind = "term"
 )
 
 // Name returns the file name for a number, which the manifest hands out.
@@ -46,7 +47,7 @@ func IsName(name string) bool {
 		return false
 	}
 	switch kind {
-	case Segment, TempGraph, Deletes, Nodes, Codes, Records, Keys:
+	case Segment, TempGraph, Deletes, Nodes, Codes, Records, Keys, Terms:
 		return true
 	}
 	return false

@@ -2,11 +2,6 @@
 // apart from how either stores its graph.
 package vamana
 
-import (
-	"slices"
-	"sort"
-)
-
 // MaxDegree bounds Params.Degree.
 const MaxDegree = 512
 
@@ -31,7 +26,11 @@ type Expander interface {
 func Width(list int) int { return min(1+list/16, 4) }
 
 // DeleteList tells which slots are dead.
-type DeleteList interface{ Contains(slot uint32) bool }
+type DeleteList interface {
+	Contains(slot uint32) bool
+	// Word returns the bits of the 64 slots from 64i on.
+	Word(i uint32) uint64
+}
 
 // Walk is the state of one search, and can be used for the next.
 //
@@ -43,8 +42,8 @@ type Walk struct {
 	Cut bool
 
 	dead     DeleteList
-	detours  int         // how many more dead nodes may be expanded
-	queue    []Candidate // dead nodes to expand, farthest first
+	detours  int  // how many more dead nodes may be expanded
+	queue    heap // dead nodes to expand
 	beam     []Candidate
 	expected []uint32
 	nearest  List
@@ -68,8 +67,7 @@ func (w *Walk) Offer(slots []uint32, distances []float32) {
 			w.Add(c)
 			continue
 		}
-		at := sort.Search(len(w.queue), func(j int) bool { return w.queue[j].Distance < distance })
-		w.queue = slices.Insert(w.queue, at, c)
+		w.queue.push(c)
 	}
 }
 
@@ -94,11 +92,11 @@ func (w *Walk) Enter(slots []uint32, distances []float32, met *Visited) {
 // Next takes the nearest node that is worth expanding, alive or dead.
 func (w *Walk) Next() (Candidate, bool) {
 	live, ok := w.Peek()
-	if n := len(w.queue); n > 0 {
-		if c := w.queue[n-1]; c.Distance < w.bound && (!ok || c.Distance < live.Distance) {
+	if len(w.queue) > 0 {
+		if c := w.queue[0]; c.Distance < w.bound && (!ok || c.Distance < live.Distance) {
 			if w.detours > 0 {
 				w.detours--
-				w.queue = w.queue[:n-1]
+				w.queue.pop()
 				return c, true
 			}
 			w.Cut, w.queue = true, w.queue[:0]

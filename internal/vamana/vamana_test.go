@@ -100,6 +100,7 @@ func (l lists) SetNeighbors(slot uint32, neighbors []uint32) error {
 }
 
 func (l lists) Contains(uint32) bool { return false }
+func (l lists) Word(uint32) uint64   { return 0 }
 
 func TestConnectReachesEveryNodeWithinTheDegree(t *testing.T) {
 	for seed := range uint64(300) {

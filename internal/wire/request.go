@@ -7,6 +7,8 @@ import (
 	"math"
 	"regexp"
 	"strconv"
+
+	"github.com/freshet/freshet/internal/filter"
 )
 
 // The limits of a request.
@@ -100,6 +102,7 @@ type Search struct {
 	ID             []byte
 	K              int
 	List           int // 0 leaves it to the service
+	Filter         *filter.Filter
 	MaxDistance    *float32
 	Exact          bool
 	WithAttributes bool
@@ -162,7 +165,7 @@ func (s *Search) field(name string, value []byte) (err error) {
 	case "include":
 		return eachElement(name, value, s.include)
 	case "filter":
-		return errors.New("filter is not supported")
+		s.Filter, err = filter.Parse(value)
 	default:
 		return s.Freshness.field(name, value)
 	}
@@ -198,6 +201,7 @@ func (s *Search) AppendBinary(b []byte) ([]byte, error) {
 	}{
 		{"k", s.K != 0, s.K},
 		{"search_list", s.List != 0, s.List},
+		{"filter", s.Filter != nil, s.Filter},
 		{"max_distance", s.MaxDistance != nil, s.MaxDistance},
 		{"exact", s.Exact, true},
 		{"stats", s.WithStats, true},

@@ -112,7 +112,7 @@ func TestWhatIsWrittenReadsBack(t *testing.T) {
 		}
 	}
 
-	search := Search{Freshness{true, map[int32]int64{3: 1 << 60}}, []float32{1.5}, []byte{}, 7, 99, new(float32(-2)), true, true, true, true, true}
+	search := Search{Freshness{true, map[int32]int64{3: 1 << 60}}, []float32{1.5}, []byte{}, 7, 99, nil, new(float32(-2)), true, true, true, true, true}
 	var gotSearch Search
 	body, _ := search.AppendBinary(nil)
 	if err := gotSearch.Parse(body); err != nil || !reflect.DeepEqual(gotSearch, search) {
