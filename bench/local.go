@@ -51,8 +51,10 @@ func openLocal(ctx context.Context, d *dataset, dir string, options engine.Optio
 // the size that the consumer makes.
 func (l *local) apply(ctx context.Context, ids, rows []int) error {
 	var batch []points.Change
+	now := time.Now().UnixMilli()
 	for i, id := range ids {
 		change := points.Change{Record: l.data.record(id)}
+		change.Version.Time = now // or it would lose to a cached point from another partition
 		if rows != nil {
 			change.Row = l.data.base.Row(uint32(rows[i]))
 		}

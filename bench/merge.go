@@ -98,6 +98,9 @@ func (l *local) timeMerge(ctx context.Context, inserts, deletes []int, threads i
 	if err != nil {
 		return run, err
 	}
+	if m.Result.Inserted != len(inserts) || m.Result.Deleted != len(deletes) {
+		return run, fmt.Errorf("the merge inserted %d points and deleted %d", m.Result.Inserted, m.Result.Deleted)
+	}
 	run = mergeRun{Threads: threads, Seconds: time.Since(start).Seconds(), Written: bytesWritten() - written, IndexBytes: l.DiskBytes, Phases: map[string]float64{}}
 	for _, phase := range m.Result.Phases {
 		run.Phases[phase.Name] = phase.Time.Seconds()
