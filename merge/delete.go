@@ -66,6 +66,7 @@ func (m *merger) deletePhase(ctx context.Context) error {
 // nearest edges that no edge of the node already makes needless.
 func (w *patcher) repair(dead uint32) {
 	s, taken, tried, exits := &w.sketch, 0, 0, w.exits.of(dead)
+	s.suspects = s.suspects[:1]
 	s.expect(w.merger, exits[:min(len(exits), 16)])
 	for _, candidate := range exits {
 		if !w.members.Add(candidate) {
@@ -75,10 +76,8 @@ func (w *patcher) repair(dead uint32) {
 		if w.FullRepair {
 			continue
 		}
-		last := len(s.numbers) - 1
-		gaps := s.gaps(last, 0, last)
-		if limit := gaps[0] / w.Graph.Alpha; slices.ContainsFunc(gaps[1:], func(gap float32) bool { return gap <= limit }) {
-			s.truncate(last)
+		if s.lastIsOccluded() {
+			s.truncate(len(s.numbers) - 1)
 		} else {
 			taken++
 		}

@@ -10,19 +10,20 @@ import (
 // sketch holds a few points as vectors decoded from their PQ codes, so that they can
 // be compared without reading the disk. A point's place is its index in numbers.
 type sketch struct {
-	merger  *merger
-	numbers []uint32
-	vectors []uint32
-	old     []uint32
-	rows    vector.Matrix
-	places  []uint32 // 0, 1, 2, …
-	scores  []float32
-	pruner  vamana.Pruner
+	merger   *merger
+	numbers  []uint32
+	vectors  []uint32
+	old      []uint32
+	rows     vector.Matrix
+	places   []uint32 // 0, 1, 2, …
+	suspects []uint32 // place 0, and those that have lately occluded a point
+	scores   []float32
+	pruner   vamana.Pruner
 }
 
 // reset leaves one point, at place 0.
 func (s *sketch) reset(m *merger, number uint32) {
-	s.merger = m
+	s.merger, s.suspects = m, append(s.suspects[:0], 0)
 	s.truncate(0)
 	s.add(number)
 }
@@ -61,6 +62,32 @@ func (s *sketch) gaps(from, first, end int) []float32 {
 	return s.rows.Gaps(s.rows.Row(uint32(from)), s.places[first:end], s.scores)
 }
 
+// lastIsOccluded says whether some point is α times nearer to the last than place 0 is. The
+// same few rule out most of one dead node's neighbours, so they are asked first.
+func (s *sketch) lastIsOccluded() bool {
+	last := len(s.numbers) - 1
+	occluder := func(gaps []float32) (nearest int) {
+		limit := gaps[0] / s.merger.Graph.Alpha
+		for i := 1; i < len(gaps); i++ {
+			if gaps[i] <= limit {
+				nearest, limit = i, gaps[i]
+			}
+		}
+		return nearest
+	}
+	if len(s.suspects) > 1 {
+		s.scores = memory.Resize(s.scores, len(s.suspects))
+		if occluder(s.rows.Gaps(s.rows.Row(uint32(last)), s.suspects, s.scores)) > 0 {
+			return true
+		}
+	}
+	place := occluder(s.gaps(last, 0, last))
+	if place > 0 {
+		s.suspects = append(s.suspects, uint32(place))
+	}
+	return place > 0
+}
+
 // prune appends to dst the neighbours that RobustPrune picks for place 0 from the rest.
 // Sketches are too coarse to overrule edges that were chosen exactly, so unless the merge
 // follows the paper to the letter, it drops no more than it must.
@@ -68,7 +95,7 @@ func (s *sketch) prune(dst []uint32) []uint32 {
 	n := len(s.numbers)
 	places := s.pruner.RobustPrune(&s.rows, s.places[1:n], s.gaps(0, 1, n), s.merger.Graph)
 	if !s.merger.FullRepair {
-		places = s.pruner.Saturate(s.merger.Graph.Degree)
+		places = s.pruner.Saturate(s.merger.Graph.Degree, n)
 	}
 	for _, place := range places {
 		dst = append(dst, s.numbers[place])

@@ -52,13 +52,17 @@ type searcher struct {
 	slots   [vamana.ScanBlock]uint32
 	scores  []float32
 	one     [1]float32
+
+	scanning  bool
+	overshoot float32
+	beam      []vamana.Candidate
 }
 
 var searchers = sync.Pool{New: func() any { return new(searcher) }}
 
 func (l *LTI) searcher(query []byte, dead *fresh.DeleteList, q *pq.Quantizer, codes []byte) *searcher {
 	s := searchers.Get().(*searcher)
-	s.lti, s.codes, s.dead, s.query, s.found = l, codes, dead, query, 0
+	s.lti, s.codes, s.dead, s.query, s.found, s.scanning = l, codes, dead, query, 0, false
 	s.scorer.Reset(q, query)
 	s.read.Reset(vamana.MaxSlots)
 	if l.pages.Mode == disk.Direct {
@@ -133,36 +137,6 @@ func (s *searcher) width(list int) int {
 		return 1
 	}
 	return min(max(list/12, 2), 8)
-}
-
-// scan fills the list from every live code, and reads what it then holds.
-func (s *searcher) scan(list int) error {
-	s.walk.Start(list, list, 0, s.dead)
-	vamana.Scan(0, s.lti.count, s.dead, &s.slots, func(slots []uint32) { s.walk.Offer(s.score(slots)) })
-	return s.walk.GreedySearch(reranker{s}, s.width(list))
-}
-
-// reranker reads nodes and follows no edge.
-type reranker struct{ *searcher }
-
-func (r reranker) Expand(beam []vamana.Candidate) ([]uint32, []float32, error) {
-	return nil, nil, r.fetch(beam)
-}
-
-// sweep ranks every live node by its full vector.
-func (s *searcher) sweep() error {
-	pass := sweep{lti: s.lti}
-	for slot := range uint32(s.lti.count) {
-		if !s.dead.Contains(slot) {
-			n, err := pass.node(slot)
-			if err != nil {
-				return err
-			}
-			s.rank(slot, n)
-		}
-	}
-	s.out.Reads += pass.pages
-	return nil
 }
 
 // Expand implements vamana.Expander.
@@ -276,6 +250,9 @@ func (s *searcher) rank(slot uint32, n node) float32 {
 	s.out.Distances++
 	if alive {
 		s.out.Offer(distance, slot, l.id(n))
+	}
+	if alive && s.scanning {
+		s.compare(slot, distance)
 	}
 	return distance
 }

@@ -83,6 +83,9 @@ func (r *Results) Scan(query []byte, rows *vector.Matrix, first, n int, dead vam
 	})
 }
 
+// Bound returns the distance that a hit must beat.
+func (r *Results) Bound() float32 { return r.best.Bound() }
+
 // Len returns the number of hits.
 func (r *Results) Len() int { return r.best.Len() }
 

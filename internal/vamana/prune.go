@@ -19,6 +19,7 @@ type Pruner struct {
 	least  []float32 // from the nearest neighbour chosen ahead of it
 	scores []float32
 	chosen []uint32
+	taken  Visited
 }
 
 // RobustPrune is the paper's Algorithm 3. The candidates are rows at the given gaps from
@@ -46,11 +47,12 @@ func (p *Pruner) RobustPrune(rows *vector.Matrix, candidates []uint32, gaps []fl
 }
 
 // Saturate follows RobustPrune. It fills the places that were left with the nearest of the
-// candidates that were ruled out.
-func (p *Pruner) Saturate(degree int) []uint32 {
-	pruned := p.chosen
+// candidates that were ruled out, which are all below slots.
+func (p *Pruner) Saturate(degree, slots int) []uint32 {
+	p.taken.Reset(slots)
+	p.taken.Admit(p.chosen)
 	for _, key := range p.keys {
-		if len(p.chosen) < degree && !slices.Contains(pruned, uint32(key)) {
+		if len(p.chosen) < degree && p.taken.Add(uint32(key)) {
 			p.chosen = append(p.chosen, uint32(key))
 		}
 	}
