@@ -33,15 +33,33 @@ func checkDimension(n int64) error {
 	return nil
 }
 
-// packedRow reads and passes on a row of little-endian elements.
-func (s *source) packedRow(element vector.Type, buffer []byte) error {
-	if err := s.fill(buffer); err != nil {
+// unpack makes a row of little-endian elements the vector.
+func (s *source) unpack(element vector.Type, row []byte) {
+	s.event.Vector = memory.Resize(s.event.Vector, len(row)/element.Width())
+	element.Unpack(s.event.Vector, row)
+}
+
+// packedRows reads the rest of the file as rows of one size, which unpack makes the vector.
+func (s *source) packedRows(rows int64, size int, unpack func(row []byte)) error {
+	buffer := make([]byte, size)
+	for row := range rows {
+		err := s.fill(buffer)
+		if err == nil {
+			unpack(buffer)
+			s.number()
+			err = s.emit()
+		}
+		if err != nil {
+			return fmt.Errorf("row %d: %w", row+1, err)
+		}
+	}
+	switch _, err := s.Peek(1); {
+	case err == nil:
+		return fmt.Errorf("it goes on past the %d rows that its header gives", rows)
+	case !errors.Is(err, io.EOF):
 		return err
 	}
-	s.event.Vector = memory.Resize(s.event.Vector, len(buffer)/element.Width())
-	element.Unpack(s.event.Vector, buffer)
-	s.number()
-	return s.emit()
+	return nil
 }
 
 // matrix reads the layout of big-ann-benchmarks: rows, columns, then the elements.
@@ -57,16 +75,7 @@ func (s *source) matrix(element vector.Type) error {
 	if want := 8 + rows*columns*int64(element.Width()); s.Options.Size > 0 && s.Options.Size != want {
 		return fmt.Errorf("it has %d bytes, but %d rows of %d %s take %d; it is cut short, or of another format", s.Options.Size, rows, columns, element, want)
 	}
-	buffer := make([]byte, int(columns)*element.Width())
-	for row := range rows {
-		if err := s.packedRow(element, buffer); err != nil {
-			return fmt.Errorf("row %d: %w", row+1, err)
-		}
-	}
-	if !s.ended() {
-		return fmt.Errorf("it goes on past the %d rows that its header gives", rows)
-	}
-	return nil
+	return s.packedRows(rows, int(columns)*element.Width(), func(row []byte) { s.unpack(element, row) })
 }
 
 // vecs reads the TEXMEX layout, where each row opens with its dimension.
@@ -85,7 +94,12 @@ func (s *source) vecs(element vector.Type) error {
 		}
 		if err == nil {
 			buffer = memory.Resize(buffer, int(size))
-			err = s.packedRow(element, buffer)
+			err = s.fill(buffer)
+		}
+		if err == nil {
+			s.unpack(element, buffer)
+			s.number()
+			err = s.emit()
 		}
 		if err != nil {
 			return fmt.Errorf("row %d: %w", row, err)

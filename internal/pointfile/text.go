@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -13,24 +12,23 @@ import (
 
 const maxLine = 4 << 20
 
-// text returns the file as UTF-8, by its byte-order mark or, for UTF-16 that has none, by
-// the zero byte beside its first character.
-func (s *source) text() io.Reader {
+// decodeText makes the file read as UTF-8, by its byte-order mark or, for UTF-16 that has
+// none, by the zero byte beside its first character. Any line ending becomes \n.
+func (s *source) decodeText() {
 	var fallback transform.Transformer = transform.Nop
 	if start, _ := s.Peek(2); len(start) == 2 && (start[0] == 0) != (start[1] == 0) {
 		fallback = unicode.UTF16(start[0] != 0, unicode.IgnoreBOM).NewDecoder()
 	}
-	return transform.NewReader(s, unicode.BOMOverride(fallback))
+	s.Reader = bufio.NewReaderSize(transform.NewReader(s.Reader, transform.Chain(unicode.BOMOverride(fallback), new(newlines))), maxLine)
 }
 
-// eachLine passes on the lines that are not blank, trimmed, whatever ends them.
+// eachLine passes on the lines that are not blank, trimmed.
 func (s *source) eachLine(visit func(line []byte) error) error {
-	scanner := bufio.NewScanner(s.text())
+	scanner := bufio.NewScanner(s)
 	scanner.Buffer(make([]byte, 64<<10), maxLine)
-	scanner.Split(splitLine)
 	number := 1
 	for ; scanner.Scan(); number++ {
-		if line := bytes.TrimSpace(scanner.Bytes()); len(line) > 0 {
+		if line := bytes.Trim(scanner.Bytes(), " \t"); len(line) > 0 {
 			if err := visit(line); err != nil {
 				return fmt.Errorf("line %d: %w", number, err)
 			}
@@ -42,25 +40,25 @@ func (s *source) eachLine(visit func(line []byte) error) error {
 	return scanner.Err()
 }
 
-func splitLine(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	end := bytes.IndexAny(data, "\r\n")
-	switch {
-	case end < 0 && atEOF && len(data) > 0:
-		return len(data), data, nil
-	case end < 0, data[end] == '\r' && end+1 == len(data) && !atEOF:
-		return 0, nil, nil
-	case bytes.HasPrefix(data[end:], []byte("\r\n")):
-		return end + 2, data[:end], nil
-	}
-	return end + 1, data[:end], nil
+// newlines turns \r\n and \r into \n.
+type newlines struct {
+	transform.NopResetter
+	afterReturn bool
 }
 
-// jsonLines reads one event from each line.
-func (s *source) jsonLines() error {
-	return s.eachLine(func(line []byte) error {
-		if err := s.event.Parse(nil, line); err != nil {
-			return err
+func (t *newlines) Transform(dst, src []byte, _ bool) (written, read int, err error) {
+	for ; read < len(src); read++ {
+		if written == len(dst) {
+			return written, read, transform.ErrShortDst
 		}
-		return s.emit()
-	})
+		c := src[read]
+		if dst[written] = c; c == '\r' {
+			dst[written] = '\n'
+		}
+		if c != '\n' || !t.afterReturn {
+			written++
+		}
+		t.afterReturn = c == '\r'
+	}
+	return written, read, nil
 }
