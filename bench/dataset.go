@@ -42,6 +42,7 @@ type dataset struct {
 	space         *vector.Space
 	base, queries vector.Matrix
 	truth         truth
+	attributes    func(row int) []byte // may be nil
 }
 
 var fileTypes = map[string]vector.Type{".fvecs": vector.Float32, ".fbin": vector.Float32, ".bvecs": vector.Uint8, ".u8bin": vector.Uint8, ".i8bin": vector.Int8}
@@ -114,7 +115,11 @@ func (d *dataset) vector(m *vector.Matrix, row int) []float32 {
 }
 
 func (d *dataset) record(row int) points.Record {
-	return points.Record{ID: strconv.AppendInt(nil, int64(row), 10)}
+	record := points.Record{ID: strconv.AppendInt(nil, int64(row), 10)}
+	if d.attributes != nil {
+		record.Attributes = d.attributes(row)
+	}
+	return record
 }
 
 // export writes a matrix for the peers, in the layout of big-ann-benchmarks.

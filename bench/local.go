@@ -12,6 +12,7 @@ import (
 	"github.com/freshet/freshet/index/ssd"
 	"github.com/freshet/freshet/internal/disk"
 	"github.com/freshet/freshet/internal/engine"
+	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/layers"
 	"github.com/freshet/freshet/internal/manifest"
 	"github.com/freshet/freshet/internal/parallel"
@@ -84,7 +85,8 @@ func (l *local) merge(ctx context.Context, threads int) (*engine.Merge, error) {
 // reader searches a snapshot, as a query process does.
 type reader struct {
 	layers.View
-	data *dataset
+	data   *dataset
+	filter *filter.Filter
 	// Of the last call of search, for each query:
 	reads, distances float64
 }
@@ -126,6 +128,7 @@ func (r *reader) search(k, effort, threads int) ([]uint32, float64, error) {
 	err := parallel.For(context.Background(), queries.Len(), threads, func(thread, q int) error {
 		w := &workers[thread]
 		w.query.Reset(queries.Row(uint32(q)), k, effort)
+		w.query.Filter = r.filter
 		err := r.Search(&w.query, &w.Results)
 		w.reads, w.distances = w.reads+w.Reads, w.distances+w.Distances
 		for i := 0; i < k && err == nil; i++ {

@@ -92,6 +92,7 @@ class Faiss(Peer):
 
         super().__init__(setup)
         self.faiss: Any = faiss
+        self.allowed: np.ndarray | None = None
         self.metric = faiss.METRIC_L2 if setup.metric == "l2" else faiss.METRIC_INNER_PRODUCT
 
     def create(self) -> Any:
@@ -112,8 +113,11 @@ class Faiss(Peer):
 
     def search(self, queries: np.ndarray, k: int, effort: int, threads: int) -> Any:
         self.faiss.omp_set_num_threads(threads)
-        self.index.hnsw.efSearch = effort
-        return self.index.search(queries, k)[1]
+        parameters = self.faiss.SearchParametersHNSW(efSearch=effort)
+        if self.allowed is not None:
+            selector = self.faiss.IDSelectorBitmap(self.allowed)
+            parameters.sel = selector
+        return self.index.search(queries, k, params=parameters)[1]
 
 
 class Faiss8(Faiss):
@@ -319,6 +323,13 @@ class Session:
         seconds, rows = timed(self.peer.search, self.peer.queries, k, effort, threads)
         np.asarray(rows).astype("<u4").tofile(self.exchange)
         return seconds
+
+    def allow(self) -> float:
+        """Limits searches to some rows. Making the bitmap is not timed."""
+        chosen = np.zeros(len(self.peer.base), bool)
+        chosen[np.fromfile(self.exchange, "<u4")] = True
+        self.peer.allowed = np.packbits(chosen, bitorder="little")
+        return 0.0
 
     def insert(self) -> float:
         ids, rows = np.fromfile(self.exchange, "<u4").reshape(2, -1)

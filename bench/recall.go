@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -92,6 +93,8 @@ func (d *dataset) recall(t truth, rows []uint32, k int) float64 {
 	return float64(found) / float64(wanted)
 }
 
+var errOutOfReach = errors.New("recall stays short")
+
 // leastEffort finds the smallest search list, from low up, at which recall reaches the target.
 func leastEffort(low int, target float64, recall func(effort int) (float64, error)) (int, error) {
 	const most = 4096
@@ -104,7 +107,7 @@ func leastEffort(low int, target float64, recall func(effort int) (float64, erro
 		case got >= target:
 			passing = effort
 		case effort >= most:
-			return 0, fmt.Errorf("recall stays at %.1f%% with a list of %d", 100*got, effort)
+			return 0, fmt.Errorf("%w: %.1f%% with a list of %d", errOutOfReach, 100*got, effort)
 		default:
 			failing = effort
 		}

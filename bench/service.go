@@ -125,6 +125,9 @@ func (r *serviceRun) load(ctx context.Context) error {
 }
 
 func (r *serviceRun) measureRecall(ctx context.Context) (err error) {
+	if _, err := r.system.gauged(ctx); err != nil {
+		return err
+	}
 	if r.Default, err = r.system.searchAll(ctx, 10, 0); err != nil {
 		return err
 	}

@@ -3,6 +3,8 @@ package client
 import (
 	"context"
 	"encoding/json"
+	"errors"
+	"slices"
 
 	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/wire"
@@ -59,15 +61,36 @@ type Stats struct {
 
 // Search runs a search.
 func (c *Client) Search(ctx context.Context, s Search) (*Result, error) {
+	results, err := c.search(ctx, s, 0)
+	if err != nil {
+		return nil, err
+	}
+	return results[0], nil
+}
+
+// SearchMany runs a search for each of up to 1,024 vectors, in one request and on one state
+// of the index. It ignores s.Vector and s.ID.
+func (c *Client) SearchMany(ctx context.Context, vectors [][]float32, s Search) ([]*Result, error) {
+	if len(vectors) == 0 {
+		return nil, nil
+	}
+	if slices.ContainsFunc(vectors, func(v []float32) bool { return len(v) != len(vectors[0]) }) {
+		return nil, badRequest(errors.New("the vectors differ in length"))
+	}
+	s.Vector, s.ID = slices.Concat(vectors...), ""
+	return c.search(ctx, s, len(vectors))
+}
+
+func (c *Client) search(ctx context.Context, s Search, rows int) ([]*Result, error) {
 	freshness, err := c.freshness(ctx, s.Consistency)
 	if err != nil {
 		return nil, err
 	}
 	request := wire.Search{
-		Freshness: freshness, Vector: s.Vector, ID: []byte(s.ID), K: s.K, List: s.SearchList, MaxDistance: s.MaxDistance,
+		Freshness: freshness, Vector: s.Vector, Rows: rows, ID: []byte(s.ID), K: s.K, List: s.SearchList, MaxDistance: s.MaxDistance,
 		Exact: s.Exact, WithAttributes: s.WithAttributes, WithVector: s.WithVector, WithStats: s.WithStats,
 	}
-	if text, err := json.Marshal(s.Filter); err != nil {
+	if text, err := wire.Marshal(s.Filter); err != nil {
 		return nil, badRequest(err)
 	} else if string(text) != "null" {
 		if request.Filter, err = filter.Parse(text); err != nil {
@@ -82,14 +105,17 @@ func (c *Client) Search(ctx context.Context, s Search) (*Result, error) {
 		return nil, err
 	}
 	var reply wire.Reply
-	if err := reply.ParseBinaryHits(body); err != nil {
-		return nil, err
+	results := make([]*Result, max(rows, 1))
+	for i := range results {
+		if body, err = reply.ParseBinaryHits(body); err != nil {
+			return nil, err
+		}
+		results[i] = &Result{Hits: make([]Hit, len(reply.Points)), Stats: (*Stats)(reply.Stats), Stale: reply.Stale}
+		for j, p := range reply.Points {
+			results[i].Hits[j] = Hit{Point{string(p.ID), p.Vector, p.Attributes}, p.Distance}
+		}
 	}
-	result := &Result{Hits: make([]Hit, len(reply.Points)), Stats: (*Stats)(reply.Stats), Stale: reply.Stale}
-	for i, p := range reply.Points {
-		result.Hits[i] = Hit{Point{string(p.ID), p.Vector, p.Attributes}, p.Distance}
-	}
-	return result, nil
+	return results, nil
 }
 
 // Get returns the points that have the given IDs, in their order, without the unknown ones.

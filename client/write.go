@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -42,7 +41,7 @@ func (c *Client) Insert(ctx context.Context, id string, vector []float32, attrib
 		return badRequest(errors.New("vector is empty"))
 	}
 	if attributes != nil {
-		text, err := json.Marshal(attributes)
+		text, err := wire.Marshal(attributes)
 		if err == nil && string(text) != "null" {
 			event.Attributes, err = text, wire.CheckAttributes(text)
 		}
@@ -58,7 +57,10 @@ func (c *Client) Insert(ctx context.Context, id string, vector []float32, attrib
 }
 
 // Delete queues the deletion of a point, which need not exist.
-func (c *Client) Delete(ctx context.Context, id string) error { return c.produce(ctx, id, nil) }
+func (c *Client) Delete(ctx context.Context, id string) error {
+	value, _ := (&wire.Event{Delete: true, ID: []byte(id)}).AppendBinary(nil) // only a vector can fail
+	return c.produce(ctx, id, value)
+}
 
 func (c *Client) produce(ctx context.Context, id string, value []byte) error {
 	record := &kgo.Record{Key: []byte(id), Value: value}

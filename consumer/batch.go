@@ -41,6 +41,7 @@ type decoder struct {
 	schema    vector.Schema
 	space     *vector.Space
 	positions offsets.Positions
+	fields    wire.Fields
 	compacted bool
 	event     wire.Event
 	arena     []byte // changes share it, and keep no fetch response alive
@@ -69,10 +70,10 @@ func digest(r *kgo.Record) uint32 {
 
 func (d *decoder) decode(r *kgo.Record) (c points.Change, err error) {
 	e := &d.event
-	if err := e.Parse(r.Key, r.Value); err != nil {
+	if err := e.Parse(r.Key, r.Value, &d.fields); err != nil {
 		return c, err
 	}
-	if d.compacted && !bytes.Equal(e.ID, r.Key) {
+	if d.compacted && !bytes.Equal(e.ID, d.fields.KeyID(r.Key, r.Value)) {
 		return c, fmt.Errorf("its key is %.40q and its id %.40q; a compacted topic keeps one record for each key, so they must agree", r.Key, e.ID)
 	}
 	if !e.Delete {

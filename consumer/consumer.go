@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/freshet/freshet/internal/vector"
+	"github.com/freshet/freshet/internal/wire"
 	"github.com/freshet/freshet/offsets"
 )
 
@@ -31,6 +32,7 @@ type Options struct {
 	Through time.Time
 	// Schema is that of the index. A dimension of 0 becomes that of the first valid insert.
 	Schema vector.Schema
+	Fields wire.Fields
 }
 
 // Health is what the consumer last learnt of the log.

@@ -33,7 +33,7 @@ type poller struct {
 func newPoller(c *Consumer) *poller {
 	o := &c.options
 	p := &poller{Consumer: c, through: o.Through, resumed: !o.Through.IsZero(), warn: rate.Sometimes{Interval: 15 * time.Second}}
-	if p.schema, p.positions = o.Schema, slices.Clone(o.From); o.Schema.Dimension > 0 {
+	if p.schema, p.fields, p.positions = o.Schema, o.Fields, slices.Clone(o.From); o.Schema.Dimension > 0 {
 		p.space = vector.NewSpace(o.Schema)
 	}
 	if !p.resumed {

@@ -23,6 +23,9 @@ func (m *merger) insertPhase(ctx context.Context) error {
 		if err := l.searchOld(m, number, m.added.rows.Row(uint32(i))); err != nil {
 			return err
 		}
+		if i%1024 == 1023 {
+			m.report("insert", float64(i)/float64(n))
+		}
 		l.searchNew(m.added.origins[i])
 		m.edges[i] = l.arena.copy(l.prune())
 		m.anchors[i] = l.nearestBelow(number)

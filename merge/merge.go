@@ -41,8 +41,9 @@ type Options struct {
 	// FullRepair mends the edges to deleted points by the paper's Algorithm 4, which takes
 	// several times as long as the default of two replacements for each lost edge.
 	FullRepair bool
-	// OnPhase, if set, is called as each phase starts.
-	OnPhase func(name string)
+	// Progress, if set, is called as each phase starts, and then now and again with the share
+	// of it that is done, from any goroutine.
+	Progress func(phase string, done float64)
 }
 
 // Result describes a finished merge.
@@ -117,13 +118,17 @@ func StreamingMerge(ctx context.Context, dir vfs.Dir, number uint64, in Input, o
 }
 
 func (m *merger) phase(ctx context.Context, name string, run func(context.Context) error) error {
-	if m.OnPhase != nil {
-		m.OnPhase(name)
-	}
+	m.report(name, 0)
 	start := time.Now()
 	err := run(ctx)
 	m.result.Phases = append(m.result.Phases, Phase{name, time.Since(start)})
 	return err
+}
+
+func (m *merger) report(phase string, done float64) {
+	if m.Progress != nil {
+		m.Progress(phase, done)
+	}
 }
 
 func (m *merger) build(ctx context.Context) error {

@@ -3,6 +3,7 @@ package merge
 import (
 	"context"
 
+	"github.com/freshet/freshet/index/fresh"
 	"github.com/freshet/freshet/index/ssd"
 	"github.com/freshet/freshet/internal/parallel"
 	"github.com/freshet/freshet/internal/points"
@@ -32,9 +33,13 @@ func (it *item) set(number uint32, node ssd.Node, record points.Record) {
 func (m *merger) patchPhase(ctx context.Context) error {
 	order := m.order()
 	slots := m.renumber(order)
+	probes, err := m.probes(slots)
+	if err != nil {
+		return err
+	}
 	w, err := ssd.Create(m.dir, m.number, ssd.Plan{
 		Space: m.Space, Quantizer: m.quantizer, Points: m.points(), Degree: m.Graph.Degree,
-		LongestID: m.added.longestID, Old: m.old, Renumber: slots,
+		LongestID: m.added.longestID, Old: m.old, Renumber: slots, Probes: probes,
 	})
 	if err != nil {
 		return err
@@ -61,11 +66,28 @@ func (m *merger) patchPhase(ctx context.Context) error {
 				return err
 			}
 			batch = batch[:0]
+			m.report("patch", float64(slots[number])/float64(m.points()))
 		}
 	}
 	files, linked, err := w.Finish()
 	m.result.LTI, m.result.Linked = &files, linked
 	return err
+}
+
+// probes picks the points on which the new LTI will measure its recall.
+func (m *merger) probes(slots []uint32) (probes []ssd.Probe, err error) {
+	count, wanted := ssd.ProbeCount(m.points(), m.Space), new(fresh.DeleteList)
+	for i := range count {
+		wanted.Add(uint32(ssd.Spread(i, count, m.points())))
+	}
+	for number, slot := range slots {
+		if wanted.Contains(slot) && err == nil {
+			probe := ssd.Probe{Slot: slot}
+			probe.Row, err = m.appendRow(nil, uint32(number))
+			probes = append(probes, probe)
+		}
+	}
+	return probes, err
 }
 
 func (m *merger) read(cursor *ssd.Cursor, number uint32) (ssd.Node, points.Record, error) {

@@ -61,7 +61,6 @@ func (m *merger) retrain(ctx context.Context, parts int) error {
 func (m *merger) sample() (rows []byte, err error) {
 	total := m.points()
 	size, seen := pq.SampleSize(total, m.Space.Dimension), 0
-	var node ssd.Node
 	for number := range m.base + uint32(m.result.Inserted) {
 		if number < m.base && m.Dead.Contains(number) {
 			continue
@@ -69,16 +68,20 @@ func (m *merger) sample() (rows []byte, err error) {
 		if seen++; seen*size/total == (seen-1)*size/total {
 			continue
 		}
-		if number >= m.base {
-			rows = append(rows, m.added.rows.Row(number-m.base)...)
-			continue
-		}
-		if err := m.old.Read(number, &node); err != nil {
+		if rows, err = m.appendRow(rows, number); err != nil {
 			return nil, err
 		}
-		rows = append(rows, node.Row...)
 	}
 	return rows, nil
+}
+
+func (m *merger) appendRow(dst []byte, number uint32) ([]byte, error) {
+	if number >= m.base {
+		return append(dst, m.added.rows.Row(number-m.base)...), nil
+	}
+	var node ssd.Node
+	err := m.old.Read(number, &node)
+	return append(dst, node.Row...), err
 }
 
 // encodeOld takes a pass of its own over the old LTI. The dead get codes too, since the

@@ -64,7 +64,7 @@ func LastSnapshot(dir vfs.Dir, want Identity) (*manifest.Manifest, error) {
 
 // Options returns how to read on from a snapshot.
 func Options(m *manifest.Manifest) consumer.Options {
-	options := consumer.Options{TopicID: m.TopicID, From: m.Positions, Schema: m.Schema}
+	options := consumer.Options{TopicID: m.TopicID, From: m.Positions, Schema: m.Schema, Fields: m.Fields}
 	if m.Through != 0 {
 		options.Through = time.UnixMilli(m.Through)
 	}

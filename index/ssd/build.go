@@ -48,21 +48,26 @@ func Build(ctx context.Context, dir vfs.Dir, number uint64, table *points.Table,
 	for slot := range uint32(n) {
 		plan.LongestID = max(plan.LongestID, len(table.Record(slot).ID))
 	}
+	order := pack(graph, newLayout(n, plan.Degree, space.RowSize, plan.LongestID, 0).perBlock)
+	for i, count := 0, ProbeCount(n, space); i < count; i++ {
+		slot := Spread(i, count, n)
+		plan.Probes = append(plan.Probes, Probe{uint32(slot), rows.Row(order[slot])})
+	}
 	w, err := Create(dir, number, plan)
 	if err != nil {
 		return Files{}, err
 	}
 	defer w.Close()
-	if err := w.addGraph(ctx, graph, options.Graph); err != nil {
+	if err := w.addGraph(ctx, graph, order, options.Graph); err != nil {
 		return Files{}, err
 	}
 	files, _, err := w.Finish()
 	return files, err
 }
 
-func (w *Writer) addGraph(ctx context.Context, graph *fresh.TempIndex, params vamana.Params) error {
+func (w *Writer) addGraph(ctx context.Context, graph *fresh.TempIndex, order []uint32, params vamana.Params) error {
 	table := graph.Points()
-	rows, order := table.Rows(), pack(graph, w.perBlock)
+	rows := table.Rows()
 	renumber := make([]uint32, len(order))
 	for i, slot := range order {
 		renumber[slot] = uint32(i)

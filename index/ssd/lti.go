@@ -4,6 +4,7 @@ package ssd
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/freshet/freshet/index/pq"
 	"github.com/freshet/freshet/internal/disk"
@@ -22,16 +23,14 @@ type Files struct {
 	Codes   store.Ref `json:"codes"`
 	Records store.Ref `json:"records"`
 	Keys    store.Ref `json:"keys"`
-	Terms   store.Ref `json:"terms,omitzero"` // none if no point has attributes
+	Terms   store.Ref `json:"terms,omitzero"`  // none if no point has attributes
+	Probes  store.Ref `json:"probes,omitzero"` // none for a small LTI
 }
 
 // Refs lists the files.
 func (f *Files) Refs() []store.Ref {
-	refs := []store.Ref{f.Nodes, f.Codes, f.Records, f.Keys}
-	if f.Terms.Name != "" {
-		refs = append(refs, f.Terms)
-	}
-	return refs
+	refs := []store.Ref{f.Nodes, f.Codes, f.Records, f.Keys, f.Terms, f.Probes}
+	return slices.DeleteFunc(refs, func(ref store.Ref) bool { return ref == store.Ref{} })
 }
 
 // Options say how to open an LTI.
@@ -57,7 +56,8 @@ type LTI struct {
 	quantizer *pq.Quantizer
 	codes     []byte
 	entries   []uint32
-	rough     vector.Matrix // in reserved memory; empty unless the LTI is searched in RAM
+	probes    []vamana.Candidate // each with the distance of its last true neighbour
+	rough     vector.Matrix      // in reserved memory; empty unless the LTI is searched in RAM
 }
 
 // Open opens an LTI.
@@ -94,6 +94,11 @@ func (l *LTI) open(dir vfs.Dir, files Files, options Options) (err error) {
 		return err
 	}
 	l.entries = entries(l.count)
+	if files.Probes.Name != "" {
+		if err := store.ReadBlob(dir, files.Probes, store.Probes, nil, l.parseProbes); err != nil {
+			return err
+		}
+	}
 	if l.fitsInRAM() {
 		if err := l.loadRough(); err != nil {
 			return err

@@ -90,6 +90,7 @@ func (l *LTI) searchInRAM(q *search.Query, dead *fresh.DeleteList, out *search.R
 	}
 	if walk, detours := vamana.InMemory.Plan(l.count-dead.Len(), l.count, q.List); walk {
 		w.met.Reset(l.count)
+		w.met.Admit(q.Avoid)
 		w.walk.Start(q.List, max(q.K, 8), detours, dead)
 		w.scores = l.rough.Distances(w.query, l.entries, memory.Resize(w.scores, len(l.entries)))
 		w.walk.Enter(l.entries, w.scores, &w.met)

@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"runtime/debug"
+	"slices"
 	"sync"
 
 	"github.com/freshet/freshet/index/fresh"
@@ -34,6 +35,7 @@ type searcher struct {
 	codes  []byte
 	dead   *fresh.DeleteList
 	query  []byte
+	avoid  []uint32
 	scorer pq.Scorer
 	walk   vamana.Walk
 	met    vamana.Visited // nodes whose codes were scored
@@ -89,7 +91,8 @@ func (l *LTI) Search(q *search.Query, dead *fresh.DeleteList, out *search.Result
 	}
 	s := l.searcher(q.Row, dead, l.quantizer, l.codes)
 	defer s.release()
-	s.out = out
+	s.out, s.avoid = out, q.Avoid
+	s.met.Admit(q.Avoid)
 	if q.Exact {
 		return s.sweep()
 	}
@@ -216,7 +219,7 @@ func (s *searcher) fetchBlocks(beam []vamana.Candidate) error {
 				return err
 			}
 			s.met.Add(slot)
-			if s.rank(slot, n) < s.walk.Bound() || inBeam(beam, slot) {
+			if s.rank(slot, n) < s.walk.Bound() && !slices.Contains(s.avoid, slot) || inBeam(beam, slot) {
 				s.pending = append(s.pending, n.neighbors()...)
 			}
 		}

@@ -2,6 +2,7 @@ package ssd_test
 
 import (
 	"bytes"
+	"math"
 	"strings"
 	"testing"
 
@@ -19,14 +20,15 @@ import (
 var modes = []disk.Mode{disk.Direct, disk.Mmap, disk.Cached}
 
 type built struct {
-	dir   vfs.Disk
-	files ssd.Files
-	space *vector.Space
-	model fixture.Model
+	dir     vfs.Disk
+	files   ssd.Files
+	space   *vector.Space
+	model   fixture.Model
+	queries [][]byte
 }
 
 func build(t *testing.T, table *points.Table) *built {
-	b := &built{dir: vfs.Disk(t.TempDir()), space: table.Space(), model: fixture.Model{}}
+	b := &built{dir: vfs.Disk(t.TempDir()), space: table.Space(), model: fixture.Model{}, queries: fixture.Queries(table.Space(), 50)}
 	rows := table.Rows()
 	for slot := range uint32(table.Len()) {
 		b.model[string(table.Record(slot).ID)] = rows.Row(slot)
@@ -47,7 +49,7 @@ func (b *built) open(t *testing.T, mode disk.Mode) *ssd.LTI {
 // recall also returns the pages that a search read.
 func (b *built) recall(t *testing.T, l *ssd.LTI, list int, exact bool) (recall float64, reads int) {
 	var results search.Results
-	queries := fixture.Queries(b.space, 50)
+	queries := b.queries
 	recall = b.model.Recall(t, b.space, queries, 10, func(row []byte) (ids []string) {
 		results.Reset(10)
 		fixture.Must(t, l.Search(&search.Query{Row: row, K: 10, List: list, Exact: exact}, new(fresh.DeleteList), &results))
@@ -77,6 +79,29 @@ func TestEveryModeFindsNeighboursInFewReads(t *testing.T) {
 			if recall, _ := b.recall(t, l, 10, true); recall != 1 {
 				t.Errorf("%v, %s: an exact search has recall %.3f", space.Schema, l.Access(), recall)
 			}
+		}
+	}
+}
+
+func TestTheGaugeForetellsTheRecallOfRealQueries(t *testing.T) {
+	space := fixture.Space(100, vector.Cosine, vector.Float32)
+	table := points.NewTable(space)
+	var queries [][]byte
+	for i := range 6000 {
+		if row := fixture.Word(space, i); i%12 == 0 {
+			queries = append(queries, row)
+		} else {
+			table.Append(row, points.Record{ID: fixture.ID(i)})
+		}
+	}
+	b := build(t, table)
+	b.queries = queries
+	for _, mode := range []disk.Mode{disk.Direct, disk.Mmap} {
+		l := b.open(t, mode)
+		gauge, err := l.Calibrate(t.Context(), 0.9, 10, 200)
+		fixture.Must(t, err)
+		if recall, _ := b.recall(t, l, gauge.List, false); recall < 0.9 || math.Abs(recall-gauge.Recall) > 0.02 || gauge.List > 25 {
+			t.Errorf("%s: the gauge is %+v, and real queries get %.3f", mode, gauge, recall)
 		}
 	}
 }

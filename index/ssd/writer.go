@@ -24,7 +24,8 @@ type Plan struct {
 	Quantizer *pq.Quantizer
 	Points    int
 	Degree    int
-	LongestID int // among the points that are not carried over
+	LongestID int     // among the points that are not carried over
+	Probes    []Probe // ProbeCount of the points
 
 	// Old, if not nil, is the LTI from which points are carried over, and Renumber gives
 	// each of its slots' new number, or Gone.
@@ -41,6 +42,7 @@ type Writer struct {
 	nodes, codes  *store.Writer
 	records, keys *store.TableWriter
 	reach         *vamana.Reach
+	prober        *prober
 
 	next    uint32
 	pending []byte // the block being filled
@@ -57,7 +59,7 @@ func Create(dir vfs.Dir, number uint64, plan Plan) (*Writer, error) {
 	if plan.Old != nil {
 		plan.LongestID = max(plan.LongestID, plan.Old.longestID)
 	}
-	w := &Writer{plan: plan, dir: dir, number: number, reach: vamana.NewReach(plan.Points, 0)}
+	w := &Writer{plan: plan, dir: dir, number: number, reach: vamana.NewReach(plan.Points, 0), prober: newProber(plan.Space, plan.Probes)}
 	w.layout = newLayout(plan.Points, plan.Degree, plan.Space.RowSize, plan.LongestID, rand.Uint32())
 	w.pending = make([]byte, w.blockSize)
 	if err := w.create(); err != nil {
@@ -104,6 +106,7 @@ func (w *Writer) Add(n Node, record points.Record, code []byte, carried bool) er
 	w.next++
 	w.fill(w.pending[int(slot)%w.perBlock*w.nodeSize:][:w.nodeSize], slot, n.Row, record.ID, n.Neighbors)
 	w.reach.Pass(slot, n.Neighbors)
+	w.prober.add(slot, n.Row)
 	w.codes.Append(code)
 	w.scratch = record.Append(w.scratch[:0])
 	w.records.Add(uint64(slot), w.scratch)
@@ -135,6 +138,11 @@ func (w *Writer) Finish() (files Files, linked int, err error) {
 	}
 	if files.Terms, err = w.writeTerms(); err != nil {
 		return Files{}, 0, err
+	}
+	if len(w.plan.Probes) > 0 {
+		if files.Probes, err = store.WriteBlob(w.dir, w.number, store.Probes, w.prober.write); err != nil {
+			return Files{}, 0, err
+		}
 	}
 	files.Points = w.count
 	finishers := []func() (store.Ref, error){w.nodes.Finish, w.codes.Finish, w.records.Finish, w.keys.Finish}

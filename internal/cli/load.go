@@ -41,8 +41,8 @@ func (t *tool) load() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&options.Format, "format", "", strings.Join(pointfile.Formats(), ", ")+" (default: by the file's name)")
 	cmd.Flags().Int64Var(&options.FirstID, "first-id", 0, "the ID of the first row, where a file has none")
-	cmd.Flags().StringVar(&options.IDField, "id-field", "", "a table's column of IDs (default: id)")
-	cmd.Flags().StringSliceVar(&options.VectorFields, "vector-field", nil, "its column of vectors, or one for each dimension (default: vector, embedding, or numbered columns)")
+	cmd.Flags().StringVar(&options.IDField, "id-field", "", "the column or field of IDs (default: id)")
+	cmd.Flags().StringSliceVar(&options.VectorFields, "vector-field", nil, "that of vectors, or a column for each dimension (default: vector, embedding, or numbered columns)")
 	cmd.Flags().BoolVar(&options.NoHeader, "no-header", false, "a table has only rows of numbers, each perhaps after an ID that is no number")
 	waitFlag(cmd, &wait)
 	return cmd

@@ -42,6 +42,9 @@ func printStatus(cmd *cobra.Command, s *client.Status) error {
 		{"Merges", fmt.Sprint(s.Merges)},
 		{"Rejected", count(int(s.Rejected), "event")},
 	}
+	if s.SearchList > 0 {
+		rows = append(rows, []string{"Recall", fmt.Sprintf("%.1f%% at the default search list of %d", 100*s.Recall, s.SearchList)})
+	}
 	if len(s.Layers) > 0 {
 		rows = append(rows, nil, []string{"LAYER", "POINTS", "DELETED", "ACCESS"})
 	}

@@ -36,6 +36,10 @@ type Ingester struct {
 	Metric    vector.Metric `env:"FRESHET_METRIC" unset:"l2" help:"l2, cosine or dot; fixed when the index is created"`
 	Type      vector.Type   `env:"FRESHET_VECTOR_TYPE" unset:"float32" help:"float32, float16, uint8 or int8; fixed when the index is created"`
 
+	IDField         string   `env:"FRESHET_ID_FIELD" unset:"id" help:"the field of a JSON event that holds the ID"`
+	VectorField     string   `env:"FRESHET_VECTOR_FIELD" unset:"vector" help:"and the one that holds the vector"`
+	AttributeFields []string `env:"FRESHET_ATTRIBUTE_FIELDS" unset:"the object under attributes" help:"comma-separated fields to keep as attributes, or * for all others"`
+
 	SnapshotInterval time.Duration `env:"FRESHET_SNAPSHOT_INTERVAL, default=3s" help:"longest time that an applied event stays out of a snapshot"`
 	TempIndexPoints  int           `env:"FRESHET_TEMP_INDEX_POINTS" unset:"automatic" help:"points at which the RW-TempIndex is sealed"`
 	MergeChanges     int           `env:"FRESHET_MERGE_CHANGES" unset:"automatic" help:"unmerged inserts and deletes at which a merge starts"`
@@ -50,13 +54,14 @@ type Ingester struct {
 type Query struct {
 	Common
 	NATS
-	HTTPAddr    string        `env:"FRESHET_HTTP_ADDR, default=127.0.0.1:9471" help:"serves /metrics, /healthz and /readyz; port 0 picks a free one"`
-	DiskMode    disk.Mode     `env:"FRESHET_DISK_MODE, default=auto" help:"direct (O_DIRECT, bounded RAM), mmap (page cache), or auto: mmap up to a quarter of memory"`
-	Tail        bool          `env:"FRESHET_TAIL, default=true" help:"false serves snapshots only, and needs no Kafka"`
-	TailEvents  int           `env:"FRESHET_TAIL_EVENTS" unset:"automatic" help:"most events held beyond the snapshot; past them replies are stale"`
-	SearchList  int           `env:"FRESHET_SEARCH_LIST" unset:"automatic" help:"search_list of the requests that give none"`
-	WaitTimeout time.Duration `env:"FRESHET_WAIT_TIMEOUT, default=4s" help:"longest that a request waits, for events or for its turn"`
-	MaxRequests int           `env:"FRESHET_MAX_REQUESTS, default=1024" help:"requests in flight, past which more are refused"`
+	HTTPAddr     string        `env:"FRESHET_HTTP_ADDR, default=127.0.0.1:9471" help:"serves /metrics, /healthz and /readyz; port 0 picks a free one"`
+	DiskMode     disk.Mode     `env:"FRESHET_DISK_MODE, default=auto" help:"direct (O_DIRECT, bounded RAM), mmap (page cache), or auto: mmap up to a quarter of memory"`
+	Tail         bool          `env:"FRESHET_TAIL, default=true" help:"false serves snapshots only, and needs no Kafka"`
+	TailEvents   int           `env:"FRESHET_TAIL_EVENTS" unset:"automatic" help:"most events held beyond the snapshot; past them replies are stale"`
+	SearchList   int           `env:"FRESHET_SEARCH_LIST" unset:"automatic" help:"search_list of the requests that give none"`
+	TargetRecall float64       `env:"FRESHET_TARGET_RECALL, default=0.95" help:"recall@10 that the automatic search_list is set to reach"`
+	WaitTimeout  time.Duration `env:"FRESHET_WAIT_TIMEOUT, default=4s" help:"longest that a request waits, for events or for its turn"`
+	MaxRequests  int           `env:"FRESHET_MAX_REQUESTS, default=1024" help:"requests in flight, past which more are refused"`
 }
 
 // Client is the settings of a program that writes to an index and asks it.
@@ -84,8 +89,8 @@ func checkTopic(setting, name string) error {
 	return nil
 }
 
-func within[T int | time.Duration](setting string, value, low, high T) error {
-	if value < low || value > high {
+func within[T int | float64 | time.Duration](setting string, value, low, high T) error {
+	if inside := value >= low && value <= high; !inside {
 		return fmt.Errorf("%s is %v; use %v to %v", setting, value, low, high)
 	}
 	return nil
@@ -124,6 +129,7 @@ func (s *Query) validate() error {
 		s.Common.validate(),
 		within("FRESHET_TAIL_EVENTS", s.TailEvents, 0, 1<<30),
 		within("FRESHET_SEARCH_LIST", s.SearchList, 0, wire.MaxSearchList),
+		within("FRESHET_TARGET_RECALL", s.TargetRecall, 0.1, 1),
 		within("FRESHET_WAIT_TIMEOUT", s.WaitTimeout, time.Millisecond, time.Hour),
 		within("FRESHET_MAX_REQUESTS", s.MaxRequests, 1, 1<<20),
 	)

@@ -48,6 +48,11 @@ func TestRepliesAreTheSameFromEveryLayer(t *testing.T) {
 			}[strings.HasPrefix(w.ask("search", `{"id": "9007199254740993", "exact": true}`), `{"hits":[{"id":"a"`)])
 		w.expect("search", `{"vector": [0, 0], "max_distance": 5, "include": ["attributes"]}`,
 			`{"hits":[{"id":"a","distance":0,"attributes":{"lang": "en"}},{"id":"9007199254740993","distance":5,"attributes":{}}]}`)
+		w.expect("search", `{"vectors": [[0, 1], [6, 8]], "k": 1}`, `{"results":[{"hits":[{"id":"a","distance":1}]},{"hits":[{"id":"back","distance":0}]}]}`)
+		many, err := w.client.SearchMany(t.Context(), [][]float32{{0, 1}, {6, 8}}, client.Search{K: 1, Filter: map[string]any{"lang": map[string]bool{"$exists": false}}})
+		if err != nil || len(many) != 2 || many[0].Hits[0].ID != "9007199254740993" || many[1].Hits[0].ID != "back" {
+			t.Errorf("got %v, %v", many, err)
+		}
 		w.expect("get", `{"ids": ["back", "gone", "a", "back"], "consistency": "strong"}`,
 			`{"points":[{"id":"back","vector":[6,8],"attributes":{}},{"id":"a","vector":[0,0],"attributes":{"lang": "en"}}]}`)
 		contains(t, w.ask("search", `{"vector": [0, 0], "k": 1, "stats": true}`), `"stats":{"reads":`, `"micros":`)

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"net/http"
 	"strings"
@@ -193,4 +194,40 @@ func TestASecondIngesterRefusesToStart(t *testing.T) {
 	w := newWorld(t, 1)
 	w.start()
 	w.startIngester().failsWith(string(w.dir), "stop the other ingester")
+}
+
+func TestACompactedDebeziumTopicIsFollowedAsItIs(t *testing.T) {
+	w := newWorld(t, 0, plane...)
+	w.createCompacted("86400000")
+	w.startIngester("FRESHET_ID_FIELD=pk", "FRESHET_VECTOR_FIELD=embedding", "FRESHET_ATTRIBUTE_FIELDS=*").await().stop()
+	w.startQuery().await() // which has the fields from the manifest
+	w.produce(
+		record(0, `{"pk":1}`, `{"op": "c", "before": null, "after": {"pk": 1, "embedding": [1, 0], "lang": "en"}}`),
+		record(0, `{"pk":2}`, `{"op": "r", "before": null, "after": {"pk": 2, "embedding": [2, 0], "lang": "en"}}`),
+		record(0, `{"pk":1}`, ""),
+	)
+	w.expect("search", `{"vector": [0, 0], "filter": {"lang": "en"}, "consistency": "strong"}`, `{"hits":[{"id":"2","distance":2}]}`)
+}
+
+func TestTheDefaultListFollowsTheTargetRecall(t *testing.T) {
+	w := newWorld(t, 1)
+	writer := w.startIngester().await()
+	w.putWords(0, 2500)
+	writer.merge()
+	w.putWords(2500, 3000)
+	writer.merge()
+	list := 0
+	for _, target := range []float64{0.9, 0.99} {
+		reader := w.startQuery(fmt.Sprint("FRESHET_TARGET_RECALL=", target)).await()
+		w.awaitStatus(client.Eventual, func(s *client.Status) bool { return s.Recall >= target && s.SearchList > list })
+		status, err := w.client.Status(t.Context(), client.Eventual)
+		must(t, err)
+		list = status.SearchList
+		reader.awaitMetric(status.Recall, "freshet_query_recall_ratio")
+		result, err := w.client.Search(t.Context(), client.Search{Vector: fixture.Vector(words.Schema, 9000), WithStats: true})
+		if err != nil || result.Stats.Reads < list || result.Stats.Reads > list+20 {
+			t.Errorf("with a list of %d: %+v, %v", list, result.Stats, err)
+		}
+		reader.stop()
+	}
 }

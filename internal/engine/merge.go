@@ -42,8 +42,8 @@ func (m *Merge) holds(temp *layers.Temp) bool {
 	return m != nil && slices.ContainsFunc(m.frozen.Temps, func(t layers.Temp) bool { return t.Table == temp.Table })
 }
 
-// Run writes the new LTI. onPhase may be nil.
-func (m *Merge) Run(ctx context.Context, threads int, onPhase func(name string)) {
+// Run writes the new LTI. progress is as in merge.Options, and may be nil.
+func (m *Merge) Run(ctx context.Context, threads int, progress func(phase string, done float64)) {
 	in := merge.Input{Space: m.frozen.Space, Dead: m.frozen.LTIDead}
 	if m.frozen.LTI != nil {
 		in.LTI = &m.frozen.LTI.Files
@@ -54,7 +54,7 @@ func (m *Merge) Run(ctx context.Context, threads int, onPhase func(name string))
 	m.Result, m.err = merge.StreamingMerge(ctx, m.dir, m.number, in, merge.Options{
 		BuildOptions: ssd.BuildOptions{Graph: m.options.Graph, Parts: m.options.CodeBytes, Threads: threads},
 		FullRepair:   m.options.FullRepair,
-		OnPhase:      onPhase,
+		Progress:     progress,
 	})
 }
 

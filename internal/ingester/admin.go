@@ -2,6 +2,7 @@ package ingester
 
 import (
 	"crypto/subtle"
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/netip"
@@ -52,6 +53,11 @@ func (s *Service) serveMerge(w http.ResponseWriter, r *http.Request) {
 		fmt.Fprintln(w, "merged")
 	case <-r.Context().Done():
 	}
+}
+
+func (s *Service) serveProgress(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(s.metrics.progress.Load()) // the caller may have gone
 }
 
 func (s *Service) allowed(r *http.Request) bool {

@@ -15,6 +15,7 @@ import (
 	"github.com/freshet/freshet/internal/monitor"
 	"github.com/freshet/freshet/internal/vamana"
 	"github.com/freshet/freshet/internal/vfs"
+	"github.com/freshet/freshet/internal/wire"
 	"github.com/freshet/freshet/offsets"
 	"github.com/freshet/freshet/replay"
 )
@@ -42,6 +43,7 @@ func New(settings config.Ingester) (s *Service, err error) {
 	s.http = monitor.New("ingester", settings.Index, s.Ready)
 	s.metrics = newMetrics(s)
 	s.http.HandleFunc("POST /merge", s.serveMerge)
+	s.http.HandleFunc("GET /merge", s.serveProgress)
 	s.HTTPAddr, err = s.http.Start(settings.HTTPAddr)
 	return s, err
 }
@@ -87,6 +89,7 @@ func (s *Service) recover(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	m.Fields = wire.Fields{ID: set.IDField, Vector: set.VectorField, Attributes: set.AttributeFields}
 	e, err := engine.Open(ctx, s.dir, m, engine.Options{
 		Graph:     vamana.Params{Degree: set.Degree, BuildList: set.BuildList, Alpha: engine.DefaultGraph.Alpha},
 		CodeBytes: set.CodeBytes, FullRepair: set.FullRepair, Threads: runtime.GOMAXPROCS(0),

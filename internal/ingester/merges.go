@@ -66,11 +66,8 @@ func (l *loop) startMerge(ctx context.Context) {
 	l.running, l.finished, l.started = running, finished, time.Now()
 	go func() {
 		defer close(finished)
-		defer l.metrics.enterPhase("")
-		running.Run(ctx, threads, func(name string) {
-			slog.Debug("merge phase", "name", name)
-			l.metrics.enterPhase(name)
-		})
+		defer l.metrics.advance("", 0)
+		running.Run(ctx, threads, l.metrics.advance)
 	}()
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/freshet/freshet/consumer"
 	"github.com/freshet/freshet/internal/engine"
 	"github.com/freshet/freshet/internal/manifest"
+	"github.com/freshet/freshet/internal/wire"
 	"github.com/freshet/freshet/offsets"
 )
 
@@ -28,6 +29,7 @@ type metrics struct {
 	merges, rejected atomic.Int64
 	positions        atomic.Pointer[offsets.Positions]
 	snapshot         atomic.Pointer[manifest.Manifest]
+	progress         atomic.Pointer[wire.MergeProgress]
 	warnStrays       rate.Sometimes
 }
 
@@ -52,7 +54,8 @@ func newMetrics(s *Service) *metrics {
 	}
 	m.failures.WithLabelValues("snapshot")
 	m.failures.WithLabelValues("merge")
-	m.enterPhase("")
+	m.advance("", 0)
+	h.GaugeFunc("merge_progress_ratio", "Share of the merge's phase that is done.", func() float64 { return m.progress.Load().Done })
 	m.positions.Store(new(offsets.Positions))
 	h.CounterFunc("merges_total", "Merges since the index was created.", func() float64 { return float64(m.merges.Load()) })
 	h.CounterFunc("rejected_events_total", "Invalid events since the index was created.", func() float64 { return float64(m.rejected.Load()) })
@@ -135,8 +138,14 @@ func (m *metrics) saved(e *engine.Engine, took time.Duration) {
 	m.diskBytes.Set(float64(e.DiskBytes))
 }
 
-// enterPhase takes "" for no merge.
-func (m *metrics) enterPhase(name string) {
+// advance notes how far a merge is. The phase is "" for none.
+func (m *metrics) advance(name string, done float64) {
+	if last := m.progress.Swap(&wire.MergeProgress{Phase: name, Done: done}); last != nil && last.Phase == name {
+		return
+	}
+	if name != "" {
+		slog.Debug("merge phase", "name", name)
+	}
 	for _, phase := range phases {
 		m.phase.WithLabelValues(phase).Set(truth(phase == name))
 	}

@@ -1,9 +1,11 @@
 package layers
 
 import (
+	"math"
 	"sync"
 
 	"github.com/freshet/freshet/index/fresh"
+	"github.com/freshet/freshet/index/ssd"
 	"github.com/freshet/freshet/internal/filter"
 	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/search"
@@ -14,21 +16,29 @@ const probeHits = 10
 
 // Search leaves in out the q.K nearest live points that pass the filter, or all if they are fewer.
 //
-// A q.List of 0 is automatic. Where the first hits are all about equally far, as when a
-// query's neighbourhood has been deleted, no slope leads a walk to the nearest. The search is
-// then repeated with a much longer list.
+// A q.List of 0 is automatic: the LTI's follows its gauge, where that applies, and the rest are
+// generous. Where the first hits are all about equally far, as when a query's neighbourhood has
+// been deleted, no slope leads a walk to the nearest. The search is then repeated with a much
+// longer list.
 func (v *View) Search(q *search.Query, out *search.Results) error {
 	if q.List > 0 || q.Exact {
-		return v.search(q, out)
+		return v.search(q, q.List, out)
 	}
 	k := q.K
 	q.K = max(k, probeHits)
 	q.List = search.DefaultList(q.K)
-	err := v.search(q, out)
+	inLTI := q.List
+	if gauged := v.LTI.Gauge().List; gauged > 0 {
+		inLTI = max(int(float64(gauged)*math.Pow(float64(q.K)/ssd.ProbeK, 0.6)), q.K*3/2)
+	}
+	if q.Filter != nil {
+		inLTI = max(inLTI, q.List)
+	}
+	err := v.search(q, inLTI, out)
 	if err == nil && out.Len() >= probeHits && level(out.At(0).Distance, out.At(probeHits-1).Distance) {
 		reads, distances := out.Reads, out.Distances
-		q.List += 7 * search.DefaultList(probeHits)
-		err = v.search(q, out)
+		q.List = search.DefaultList(q.K) + 7*search.DefaultList(probeHits)
+		err = v.search(q, max(q.List, inLTI), out)
 		out.Reads, out.Distances = out.Reads+reads, out.Distances+distances
 	}
 	q.K, q.List = k, 0
@@ -41,7 +51,7 @@ func level(nearest, farther float32) bool {
 	return nearest != farther && farther-nearest < 0.02*max(farther, -farther)
 }
 
-func (v *View) search(q *search.Query, out *search.Results) error {
+func (v *View) search(q *search.Query, inLTI int, out *search.Results) error {
 	out.Reset(q.K)
 	s := sieves.Get().(*sieve)
 	defer sieves.Put(s)
@@ -53,6 +63,7 @@ func (v *View) search(q *search.Query, out *search.Results) error {
 		case out.Layer != InLTI:
 			v.Temps[out.Layer].search(q, dead, out)
 		case v.LTI.Len() > dead.Len():
+			q.List = inLTI
 			return v.LTI.Search(q, dead, out)
 		}
 	}

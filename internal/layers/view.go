@@ -20,6 +20,7 @@ type LTI struct {
 	*ssd.LTI
 	Files   ssd.Files
 	holders atomic.Int64
+	gauge   atomic.Pointer[ssd.Gauge]
 }
 
 // OpenLTI returns an LTI with one holder, or nil for no files.
@@ -49,6 +50,17 @@ func (l *LTI) Release() {
 		l.Close()
 	}
 }
+
+// Gauge returns what SetGauge was given, or zeros.
+func (l *LTI) Gauge() ssd.Gauge {
+	if l == nil || l.gauge.Load() == nil {
+		return ssd.Gauge{}
+	}
+	return *l.gauge.Load()
+}
+
+// SetGauge gives the LTI its list for automatic searches.
+func (l *LTI) SetGauge(g ssd.Gauge) { l.gauge.Store(&g) }
 
 // Len returns the number of slots.
 func (l *LTI) Len() int {

@@ -15,6 +15,7 @@ import (
 	"github.com/freshet/freshet/internal/store"
 	"github.com/freshet/freshet/internal/vector"
 	"github.com/freshet/freshet/internal/vfs"
+	"github.com/freshet/freshet/internal/wire"
 	"github.com/freshet/freshet/offsets"
 )
 
@@ -38,6 +39,8 @@ type Manifest struct {
 	// Through is a time, in Unix milliseconds, before which the log had nothing past Positions.
 	Through int64         `json:"through"`
 	Schema  vector.Schema `json:"schema"`
+	// Fields are those that the ingester reads now, and so must a tail.
+	Fields wire.Fields `json:"fields,omitzero"`
 
 	Merges   int64 `json:"merges"`
 	Rejected int64 `json:"rejected"`

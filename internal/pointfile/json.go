@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
+
+	"github.com/freshet/freshet/internal/wire"
 )
 
 // json reads events: one on each line, or all in one array.
@@ -18,11 +21,12 @@ func (s *source) json() error {
 }
 
 func (s *source) jsonEvent(text []byte) error {
-	bare := text[0] == '['
+	bare, fields := text[0] == '[', wire.Fields{ID: s.IDField, Vector: strings.Join(s.VectorFields, ",")}
 	if bare {
+		fields = wire.Fields{}
 		text = append(append([]byte(`{"id": 0, "vector": `), text...), '}')
 	}
-	if err := s.event.Parse(nil, text); err != nil {
+	if err := s.event.Parse(nil, text, &fields); err != nil {
 		return err
 	}
 	if bare {

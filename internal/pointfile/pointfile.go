@@ -26,7 +26,7 @@ type Options struct {
 	// table, whose ID column might otherwise just have another name.
 	FirstID  int64
 	Numbered bool
-	// IDField and VectorFields name a table's columns, in place of the usual names.
+	// IDField and VectorFields name a table's columns or an event's fields, in place of the usual names.
 	IDField      string
 	VectorFields []string
 	// NoHeader says that a table's first line is a row.

@@ -17,20 +17,22 @@ type endpointMetrics struct {
 
 func newMetrics(s *Service) *metrics {
 	h := s.http
-	gauge := func(name, help string, value func(*state) int64) {
+	gauge := func(name, help string, value func(*state) float64) {
 		h.GaugeFunc(name, help, func() float64 {
 			st := s.current.pin()
 			if st == nil {
 				return 0
 			}
 			defer st.release()
-			return float64(value(st))
+			return value(st)
 		})
 	}
-	gauge("points", "Live points.", func(st *state) int64 { return int64(st.Points()) })
-	gauge("tail_events", "Events held beyond the snapshot.", func(st *state) int64 { return int64(st.events) })
-	gauge("lag_events", "Offsets in the topic that searches do not see yet.", (*state).lag)
-	gauge("stale", "1 while replies are marked stale.", func(st *state) int64 {
+	gauge("points", "Live points.", func(st *state) float64 { return float64(st.Points()) })
+	gauge("tail_events", "Events held beyond the snapshot.", func(st *state) float64 { return float64(st.events) })
+	gauge("lag_events", "Offsets in the topic that searches do not see yet.", func(st *state) float64 { return float64(st.lag()) })
+	gauge("recall_ratio", "The LTI's own measure of its recall@10 at the default search list, or 0 until it has one.", func(st *state) float64 { return st.LTI.Gauge().Recall })
+	gauge("search_list", "That list.", func(st *state) float64 { return float64(st.LTI.Gauge().List) })
+	gauge("stale", "1 while replies are marked stale.", func(st *state) float64 {
 		if st.staleness() != nil {
 			return 1
 		}

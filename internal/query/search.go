@@ -3,6 +3,7 @@ package query
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -26,22 +27,48 @@ func (s *Service) search(c *call) ([]byte, error) {
 		return nil, err
 	}
 	defer st.release()
+	many := r.Rows > 0 && !r.Binary
+	if c.out = c.out[:0]; many {
+		c.out = append(c.out, `{"results":[`...)
+	}
+	for i := range max(r.Rows, 1) {
+		if many && i > 0 {
+			c.out = append(c.out, ',')
+		}
+		if i > 0 && time.Now().After(c.deadline) {
+			return nil, overloaded(fmt.Sprintf("only %d of the vectors were searched in time", i))
+		}
+		dimension := len(r.Vector) / max(r.Rows, 1)
+		if err := s.searchOne(c, st, r.Vector[i*dimension:][:dimension]); err != nil {
+			return nil, err
+		}
+	}
+	if many {
+		c.out = append(c.out, "]}"...)
+	}
+	return c.out, nil
+}
+
+// searchOne adds one list of hits to the reply.
+func (s *Service) searchOne(c *call, st *state, vector []float32) error {
+	r := &c.request
 	c.results.Reset(1)
+	c.reply.Points = c.reply.Points[:0]
 	// An index that has no dimension yet has no points either.
 	if st.Space != nil || len(r.ID) > 0 {
-		if err := s.findHits(c, st); err != nil {
-			return nil, err
+		if err := s.findHits(c, st, vector); err != nil {
+			return err
 		}
 	}
 	if r.WithStats {
 		c.reply.Stats = &wire.Stats{Reads: c.results.Reads, Distances: c.results.Distances, Micros: int(time.Since(c.arrived).Microseconds())}
 	}
 	if r.Binary {
-		c.out = c.reply.AppendBinaryHits(c.out[:0])
+		c.out = c.reply.AppendBinaryHits(c.out)
 	} else {
-		c.out = c.reply.AppendHits(c.out[:0])
+		c.out = c.reply.AppendHits(c.out)
 	}
-	return c.out, nil
+	return c.fits(len(c.out))
 }
 
 // begin waits for the events that a call must see and then for its turn, and starts its reply.
@@ -58,9 +85,9 @@ func (s *Service) begin(c *call, f *wire.Freshness, l *lane) (*state, error) {
 	return st, nil
 }
 
-func (s *Service) findHits(c *call, st *state) error {
+func (s *Service) findHits(c *call, st *state, vector []float32) error {
 	r := &c.request
-	if err := s.prepare(c, st); err != nil {
+	if err := s.prepare(c, st, vector); err != nil {
 		return err
 	}
 	if err := st.Search(&c.query, &c.results); err != nil {
@@ -93,13 +120,13 @@ func (s *Service) findHits(c *call, st *state) error {
 func leastSize(p *wire.Point) int { return len(p.ID) + len(p.Attributes) + 2*len(p.Vector) }
 
 // prepare turns the request into a query.
-func (s *Service) prepare(c *call, st *state) error {
+func (s *Service) prepare(c *call, st *state, vector []float32) error {
 	r, q := &c.request, &c.query
 	q.Reset(nil, r.K, r.List)
 	q.Exact, q.Filter = r.Exact, r.Filter
 	if len(r.ID) == 0 {
 		c.row = memory.Resize(c.row, st.Space.RowSize)
-		if err := st.Space.Encode(c.row, r.Vector); err != nil {
+		if err := st.Space.Encode(c.row, vector); err != nil {
 			return badRequest(err)
 		}
 		q.Row = c.row

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/freshet/freshet/internal/program"
+	"github.com/freshet/freshet/internal/vector"
 	"github.com/freshet/freshet/internal/wire"
 )
 
@@ -165,8 +166,9 @@ func (s *Service) dispatch(conn *nats.Conn, e *endpoint, r micro.Request) {
 		}
 		e.seconds.Observe(time.Since(arrived).Seconds())
 		s.dismiss(c)
-		*c = call{request: wire.Search{Vector: c.request.Vector}}
-		calls.Put(c)
+		if *c = (call{request: wire.Search{Vector: c.request.Vector}}); cap(c.request.Vector) <= vector.MaxDimension {
+			calls.Put(c)
+		}
 	}()
 }
 

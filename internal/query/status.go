@@ -25,6 +25,7 @@ func (s *Service) status(c *call) ([]byte, error) {
 		Offsets:         maps.Collect(slices.All(st.positions.Offsets())),
 		SnapshotOffsets: maps.Collect(slices.All(m.Positions.Offsets())),
 		Lag:             st.lag(), Layers: st.layers(),
+		Recall: st.LTI.Gauge().Recall, SearchList: st.LTI.Gauge().List,
 	}
 	if err := st.staleness(); err != nil {
 		status.Stale, status.StaleReason = true, err.Error()

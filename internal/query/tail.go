@@ -39,6 +39,8 @@ type tail struct {
 	bytes      int
 	positions  offsets.Positions
 
+	stopGauge func()
+
 	source  *consumer.Consumer
 	read    offsets.Positions // by source, which may still be behind base
 	failure error
@@ -52,7 +54,7 @@ type address struct {
 }
 
 func (s *Service) follow(ctx context.Context, snapshots <-chan snapshot) {
-	t := &tail{Service: s, warn: rate.Sometimes{Interval: 15 * time.Second}}
+	t := &tail{Service: s, stopGauge: func() {}, warn: rate.Sometimes{Interval: 15 * time.Second}}
 	defer t.close()
 	for {
 		var batches <-chan *consumer.Batch
@@ -81,6 +83,7 @@ func (s *Service) follow(ctx context.Context, snapshots <-chan snapshot) {
 }
 
 func (t *tail) close() {
+	t.stopGauge()
 	t.disconnect()
 	t.current.replace(nil)
 	if t.stack != nil {
@@ -166,7 +169,10 @@ func (t *tail) empty() {
 // on another, so its changes are applied again, less those that the snapshot covers.
 func (t *tail) rebase(next snapshot) {
 	old, changes, m := t.base, t.changes, next.manifest
-	t.base = next
+	if t.base = next; old.stack == nil || old.stack.LTI != next.stack.LTI {
+		t.stopGauge()
+		t.stopGauge = t.calibrate(next.stack.LTI)
+	}
 	if old.stack != nil {
 		defer old.stack.LTI.Release()
 		if old.stack.LTI != next.stack.LTI {
@@ -177,7 +183,7 @@ func (t *tail) rebase(next snapshot) {
 	}
 	// A directory that was restored or rebuilt does not continue what the tail has read.
 	if was := old.manifest; was == nil || was.Index != m.Index || was.Schema != m.Schema || was.TopicID != m.TopicID ||
-		m.Positions.Lag(was.Positions.Offsets()) > 0 {
+		!was.Fields.Equal(&m.Fields) || m.Positions.Lag(was.Positions.Offsets()) > 0 {
 		t.disconnect()
 		changes, t.rejections, t.positions = nil, nil, nil
 	}

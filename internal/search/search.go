@@ -13,6 +13,8 @@ type Query struct {
 	K     int
 	List  int // the paper's L; at least K
 	Exact bool
+	// Avoid are dead nodes of the LTI that the walk may not even pass through.
+	Avoid []uint32
 	// Filter, if set, is applied by the stack of layers: to each, a point that fails it is dead.
 	Filter *filter.Filter
 

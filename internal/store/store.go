@@ -34,6 +34,7 @@ const (
 	Records   Kind = "meta"
 	Keys      Kind = "keys"
 	Terms     Kind = "term"
+	Probes    Kind = "test"
 )
 
 // Name returns the file name for a number, which the manifest hands out.
@@ -47,7 +48,7 @@ func IsName(name string) bool {
 		return false
 	}
 	switch kind {
-	case Segment, TempGraph, Deletes, Nodes, Codes, Records, Keys, Terms:
+	case Segment, TempGraph, Deletes, Nodes, Codes, Records, Keys, Terms, Probes:
 		return true
 	}
 	return false

@@ -85,7 +85,9 @@ func (w *Walk) Enter(slots []uint32, distances []float32, met *Visited) {
 		}
 	}
 	for _, c := range w.nearest.items {
-		w.Offer(met.Admit(slots[c.Slot:][:1]), distances[c.Slot:][:1])
+		if met.Add(slots[c.Slot]) {
+			w.Offer(slots[c.Slot:][:1], distances[c.Slot:][:1])
+		}
 	}
 }
 

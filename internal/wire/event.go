@@ -23,27 +23,26 @@ type Event struct {
 	Attributes []byte // a JSON object, or empty
 }
 
-// Parse reads a Kafka record. It uses e.Vector's memory again; the other slices may point
-// into key and value.
-func (e *Event) Parse(key, value []byte) error {
+// Parse reads a Kafka record whose JSON has the given fields. It uses e.Vector's memory again;
+// the other slices may point into key and value.
+func (e *Event) Parse(key, value []byte, fields *Fields) (err error) {
 	*e = Event{Vector: e.Vector[:0]}
-	var err error
 	switch {
 	case value == nil, len(value) < 16 && string(bytes.TrimSpace(value)) == "null":
 		e.Delete = true
 	case isBinary(value):
 		err = e.parseBinary(value)
 	default:
-		err = eachField(value, false, optional(e.field))
+		err = fields.parse(e, unframe(value), 0)
 	}
 	if err != nil {
 		return err
 	}
 	if len(e.ID) == 0 {
-		if e.ID = key; len(key) == 0 {
-			return errors.New("it has no id, and no key to serve as one")
+		if e.ID = fields.KeyID(key, value); len(key) == 0 {
+			return fmt.Errorf("it has no %s, and no key to serve as one", fields.id())
 		}
-		if err := CheckID(key); err != nil {
+		if err := CheckID(e.ID); err != nil {
 			return fmt.Errorf("the key is no ID: %w", err)
 		}
 	}
@@ -52,30 +51,9 @@ func (e *Event) Parse(key, value []byte) error {
 		return nil
 	}
 	if len(e.Vector) == 0 {
-		return errors.New(`it has no vector, and no "op": "delete"`)
+		return fmt.Errorf(`it has no %s, and no "op": "delete"`, fields.vector())
 	}
 	return CheckAttributes(e.Attributes)
-}
-
-func (e *Event) field(name string, value []byte) (err error) {
-	switch name {
-	case "vector":
-		e.Vector, err = parseVector(e.Vector[:0], value)
-	case "id":
-		e.ID, err = parseID(value)
-	case "attributes":
-		if value[0] != 'n' {
-			e.Attributes = value
-		}
-	case "op":
-		op, _ := parseText(name, value) // the complaint below covers a value of another type
-		if e.Delete = string(op) == "delete"; !e.Delete && string(op) != "insert" && string(op) != "upsert" {
-			return fmt.Errorf(`op is %.40s, not "insert", "upsert" or "delete"`, value)
-		}
-	default:
-		return errUnknown
-	}
-	return err
 }
 
 func (e *Event) parseBinary(value []byte) error {
@@ -130,10 +108,15 @@ func nesting(text []byte) (deepest int) {
 	return deepest
 }
 
-// AppendBinary adds the record value of an insert to b. It leaves out the ID, which is the
-// record's key. A delete needs no value at all.
+// AppendBinary adds the event's record value to b. It leaves out the ID, which is the key. A
+// delete gets a tombstone, nil, unless its key would then be read as JSON.
 func (e *Event) AppendBinary(b []byte) ([]byte, error) {
 	f := frame{kind: kindInsert, vector: e.Vector, json: e.Attributes}
+	if e.Delete {
+		if f = (frame{kind: kindDelete}); !isStructured(e.ID) {
+			return nil, nil
+		}
+	}
 	return f.append(b)
 }
 

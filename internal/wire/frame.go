@@ -23,6 +23,7 @@ const (
 	kindInsert = 'i'
 	kindDelete = 'd'
 	kindSearch = 's'
+	kindMany   = 'm'
 	kindHits   = 'h'
 )
 
@@ -35,6 +36,7 @@ func isBinary(data []byte) bool { return len(data) > 0 && data[0] == marker }
 type frame struct {
 	kind   byte
 	vector []float32
+	rows   int // that vector is made of, for kindMany
 	id     []byte
 	json   []byte
 }
@@ -59,7 +61,8 @@ func narrowest(values []float32) vector.Type {
 
 func (f *frame) append(b []byte) ([]byte, error) {
 	as := narrowest(f.vector)
-	if len(f.vector) > vector.MaxDimension {
+	dimension := len(f.vector) / max(f.rows, 1)
+	if dimension > vector.MaxDimension {
 		return nil, fmt.Errorf("vector has more than %d dimensions", vector.MaxDimension)
 	}
 	if len(f.id) > 0 {
@@ -70,7 +73,7 @@ func (f *frame) append(b []byte) ([]byte, error) {
 	size := len(f.vector) * as.Width()
 	b = slices.Grow(b, frameHeader+size+len(f.id)+len(f.json))
 	b = append(b, marker, version, f.kind, byte(slices.Index(elementTypes, as)))
-	b = binary.LittleEndian.AppendUint16(b, uint16(len(f.vector)))
+	b = binary.LittleEndian.AppendUint16(b, uint16(dimension))
 	b = binary.LittleEndian.AppendUint16(b, uint16(len(f.id)))
 	b = binary.LittleEndian.AppendUint32(b, uint32(len(f.json)))
 	err := as.Pack(b[len(b):][:size], f.vector)
@@ -89,15 +92,21 @@ func (f *frame) parse(data []byte) error {
 	}
 	as := elementTypes[data[3]]
 	dimension, idSize := int(binary.LittleEndian.Uint16(data[4:])), int(binary.LittleEndian.Uint16(data[6:]))
-	idStart := frameHeader + dimension*as.Width()
-	if size := idStart + idSize + int(binary.LittleEndian.Uint32(data[8:])); size != len(data) {
-		return fmt.Errorf("binary message has %d bytes, and its header says %d", len(data), size)
+	others, row := frameHeader+idSize+int(binary.LittleEndian.Uint32(data[8:])), dimension*as.Width()
+	rows := 1
+	if data[2] == kindMany && row > 0 {
+		rows = min(max((len(data)-others)/row, 1), MaxVectors)
+		f.rows = rows
+	}
+	idStart := frameHeader + rows*row
+	if size := others + rows*row; size != len(data) {
+		return fmt.Errorf("binary message has %d bytes, and its header says %d (with %d vectors; the most is %d)", len(data), size, rows, MaxVectors)
 	}
 	if dimension > vector.MaxDimension {
 		return fmt.Errorf("vector has more than %d dimensions", vector.MaxDimension)
 	}
 	f.kind, f.id, f.json = data[2], data[idStart:][:idSize], data[idStart+idSize:]
-	f.vector = memory.Resize(f.vector, dimension)
+	f.vector = memory.Resize(f.vector, rows*dimension)
 	as.Unpack(f.vector, data[frameHeader:])
 	if idSize > 0 {
 		return CheckID(f.id)

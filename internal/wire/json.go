@@ -101,7 +101,7 @@ func notAnObject(data []byte) error {
 	case bytes.HasPrefix(data, []byte("\xff\xfe")), bytes.HasPrefix(data, []byte("\xfe\xff")):
 		return errors.New("it is UTF-16; send UTF-8")
 	case data[0] == 0:
-		return errors.New("it opens with a zero byte, as Schema Registry's Avro and Protobuf do; send plain JSON")
+		return errors.New("it opens with a zero byte, as Schema Registry's Avro and Protobuf do; neither is supported, so send JSON")
 	}
 	return fmt.Errorf("it is not a JSON object: it opens with %.20q", data)
 }
@@ -127,7 +127,7 @@ func parseText(name string, value []byte) ([]byte, error) {
 
 // parseID takes a string, or an integer of any size as its digits.
 func parseID(value []byte) (id []byte, err error) {
-	if id = value; value[0] == '"' {
+	if id = value; len(value) > 1 && value[0] == '"' {
 		if id, err = parseText("id", value); err != nil {
 			return nil, err
 		}

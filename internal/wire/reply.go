@@ -104,10 +104,11 @@ func (r *Reply) AppendBinaryHits(b []byte) []byte {
 	return b
 }
 
-// ParseBinaryHits undoes AppendBinaryHits. IDs and attributes point into data.
-func (r *Reply) ParseBinaryHits(data []byte) error {
+// ParseBinaryHits undoes AppendBinaryHits, and returns what follows. IDs and attributes point
+// into data.
+func (r *Reply) ParseBinaryHits(data []byte) (rest []byte, err error) {
 	if len(data) < 4 || [3]byte(data) != [3]byte{marker, version, kindHits} {
-		return errors.New("the reply is no binary list of hits")
+		return nil, errors.New("the reply is no binary list of hits")
 	}
 	*r = Reply{Points: r.Points[:0], Stale: data[3]&flagStale != 0}
 	p := store.NewParser(data[4:])
@@ -126,10 +127,10 @@ func (r *Reply) ParseBinaryHits(data []byte) error {
 	if data[3]&flagStats != 0 {
 		r.Stats = &Stats{int(p.Uint64()), int(p.Uint64()), int(p.Uint64())}
 	}
-	if p.Err() != nil || p.Len() > 0 {
-		return errors.New("the reply's length does not fit its contents")
+	if p.Err() != nil {
+		return nil, errors.New("the reply ends early")
 	}
-	return nil
+	return p.Bytes(p.Len()), nil
 }
 
 // Error is a failed request. Its codes are HTTP's.

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 const (
 	MaxK          = 10_000
 	MaxSearchList = 20_000
+	MaxVectors    = 1024
 	maxAfter      = 4096
 	defaultK      = 10
 )
@@ -90,8 +92,17 @@ func (f *Freshness) JSON() []byte {
 	return marshal(fields)
 }
 
+// Marshal is json.Marshal without its escapes for HTML, as other languages write JSON.
+func Marshal(value any) ([]byte, error) {
+	var b bytes.Buffer
+	encoder := json.NewEncoder(&b)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(value)
+	return bytes.TrimSpace(b.Bytes()), err
+}
+
 func marshal(value any) []byte {
-	b, _ := json.Marshal(value) // callers pass nothing that can fail
+	b, _ := Marshal(value) // callers pass nothing that can fail
 	return b
 }
 
@@ -99,6 +110,7 @@ func marshal(value any) []byte {
 type Search struct {
 	Freshness
 	Vector         []float32
+	Rows           int // if not 0, Vector is so many, end to end, and each gets a reply of its own
 	ID             []byte
 	K              int
 	List           int // 0 leaves it to the service
@@ -120,10 +132,10 @@ func (s *Search) Parse(data []byte) error {
 		if err := f.parse(data); err != nil {
 			return err
 		}
-		if f.kind != kindSearch {
+		if f.kind != kindSearch && f.kind != kindMany {
 			return fmt.Errorf("binary message of kind %q is no search", f.kind)
 		}
-		s.Vector, s.ID, data = f.vector, f.id, f.json
+		s.Vector, s.Rows, s.ID, data = f.vector, f.rows, f.id, f.json
 	}
 	if len(data) > 0 || !s.Binary {
 		if err := eachField(data, true, optional(s.field)); err != nil {
@@ -139,9 +151,15 @@ func (s *Search) Parse(data []byte) error {
 func (s *Search) field(name string, value []byte) (err error) {
 	var n int64
 	switch name {
-	case "vector":
-		if value[0] != 'n' { // which must not clear a binary request's
-			s.Vector, err = parseVector(s.Vector[:0], value)
+	case "vector", "vectors":
+		switch {
+		case value[0] == 'n':
+		case len(s.Vector) > 0:
+			return errors.New("a search takes one of vector and vectors, once")
+		case name == "vector":
+			s.Vector, err = parseVector(s.Vector, value)
+		default:
+			return eachElement(name, value, s.addRow)
 		}
 	case "id":
 		s.ID, err = parseID(value)
@@ -170,6 +188,20 @@ func (s *Search) field(name string, value []byte) (err error) {
 		return s.Freshness.field(name, value)
 	}
 	return err
+}
+
+func (s *Search) addRow(value []byte) error {
+	row, err := parseVector(nil, value)
+	switch {
+	case err != nil:
+		return fmt.Errorf("vectors[%d]: %w", s.Rows, err)
+	case s.Rows == MaxVectors:
+		return fmt.Errorf("vectors has more than %d elements", MaxVectors)
+	case len(row)*s.Rows != len(s.Vector):
+		return fmt.Errorf("vectors[%d] has %d dimensions, and the first %d", s.Rows, len(row), len(s.Vector)/s.Rows)
+	}
+	s.Vector, s.Rows = append(s.Vector, row...), s.Rows+1
+	return nil
 }
 
 func (s *Search) include(value []byte) error {
@@ -211,11 +243,14 @@ func (s *Search) AppendBinary(b []byte) ([]byte, error) {
 			fields[f.name] = f.value
 		}
 	}
-	options, err := json.Marshal(fields)
+	options, err := Marshal(fields)
 	if err != nil {
 		return nil, err
 	}
-	f := frame{kindSearch, s.Vector, s.ID, options}
+	f := frame{kindSearch, s.Vector, s.Rows, s.ID, options}
+	if s.Rows > 0 {
+		f.kind = kindMany
+	}
 	return f.append(b)
 }
 

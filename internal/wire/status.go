@@ -17,7 +17,10 @@ type Status struct {
 	Lag             int64         `json:"lag"`
 	Stale           bool          `json:"stale"`
 	StaleReason     string        `json:"stale_reason,omitempty"`
-	Layers          []Layer       `json:"layers"` // oldest first
+	// Recall is the LTI's own measure of its recall@10 at SearchList, the default. Both are 0 until it has one.
+	Recall     float64 `json:"recall,omitempty"`
+	SearchList int     `json:"search_list,omitempty"`
+	Layers     []Layer `json:"layers"` // oldest first
 }
 
 // Layer describes one layer.
@@ -26,4 +29,10 @@ type Layer struct {
 	Points  int    `json:"points"`
 	Deleted int    `json:"deleted"`
 	Access  string `json:"access,omitempty"` // how the LTI is read
+}
+
+// MergeProgress is the ingester's reply to GET /merge.
+type MergeProgress struct {
+	Phase string  `json:"phase"` // empty unless a merge is running
+	Done  float64 `json:"done"`  // the share of that phase
 }

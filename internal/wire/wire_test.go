@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -29,7 +30,7 @@ var validEvents = []struct {
 func TestEventsParse(t *testing.T) {
 	for _, c := range validEvents {
 		var got Event
-		if err := got.Parse([]byte(c.key), []byte(c.value)); err != nil || fmt.Sprint(got) != fmt.Sprint(c.want) {
+		if err := got.Parse([]byte(c.key), []byte(c.value), new(Fields)); err != nil || fmt.Sprint(got) != fmt.Sprint(c.want) {
 			t.Errorf("%q: got %v, %v; want %v", c.value, got, err, c.want)
 		}
 	}
@@ -71,12 +72,12 @@ var invalidEvents = map[string]string{
 
 func TestInvalidEventsSayWhy(t *testing.T) {
 	for value, want := range invalidEvents {
-		if err := new(Event).Parse([]byte("k"), []byte(value)); err == nil || !strings.Contains(err.Error(), want) {
+		if err := new(Event).Parse([]byte("k"), []byte(value), new(Fields)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60q: got %v, want %q", value, err, want)
 		}
 	}
 	for _, key := range []string{"", "\xff"} {
-		if err := new(Event).Parse([]byte(key), nil); err == nil {
+		if err := new(Event).Parse([]byte(key), nil, new(Fields)); err == nil {
 			t.Errorf("a tombstone with the key %q passed", key)
 		}
 	}
@@ -106,13 +107,13 @@ func TestWhatIsWrittenReadsBack(t *testing.T) {
 		}
 		for _, value := range [][]byte{binary, want.AppendLine(nil)} {
 			var got Event
-			if err := got.Parse(want.ID, value); err != nil || !reflect.DeepEqual(got, want) {
+			if err := got.Parse(want.ID, value, new(Fields)); err != nil || !reflect.DeepEqual(got, want) {
 				t.Errorf("%q: got %v, %v", value, got, err)
 			}
 		}
 	}
 
-	search := Search{Freshness{true, map[int32]int64{3: 1 << 60}}, []float32{1.5}, []byte{}, 7, 99, nil, new(float32(-2)), true, true, true, true, true}
+	search := Search{Freshness{true, map[int32]int64{3: 1 << 60}}, []float32{1.5, 2}, 2, []byte{}, 7, 99, nil, new(float32(-2)), true, true, true, true, true}
 	var gotSearch Search
 	body, _ := search.AppendBinary(nil)
 	if err := gotSearch.Parse(body); err != nil || !reflect.DeepEqual(gotSearch, search) {
@@ -121,7 +122,7 @@ func TestWhatIsWrittenReadsBack(t *testing.T) {
 
 	reply := Reply{[]Point{{[]byte("a\n"), 1.5, []float32{1}, []byte("{}")}, {ID: []byte("b")}}, &Stats{1, 2, 3}, true}
 	var gotReply Reply
-	if err := gotReply.ParseBinaryHits(reply.AppendBinaryHits(nil)); err != nil || !reflect.DeepEqual(gotReply, reply) {
+	if _, err := gotReply.ParseBinaryHits(reply.AppendBinaryHits(nil)); err != nil || !reflect.DeepEqual(gotReply, reply) {
 		t.Errorf("got %+v, %v", gotReply, err)
 	}
 	const want = `{"hits":[{"id":"a\n","distance":1.5,"vector":[1],"attributes":{}},{"id":"b","distance":0}],"stats":{"reads":1,"distances":2,"micros":3},"stale":true}`
@@ -131,6 +132,9 @@ func TestWhatIsWrittenReadsBack(t *testing.T) {
 }
 
 var invalidSearches = map[string]string{
+	`{"vectors": [[1], [1, 2]]}`:                    "vectors[1] has 2 dimensions, and the first 1",
+	`{"vectors": [[1]], "vector": [1]}`:             "one of vector and vectors",
+	`{"id": "a", "filter": {"a": null}}`:            "filter: ",
 	`{}`:                                            "either a vector or an id",
 	`{"vector": [1], "id": "a"}`:                    "either a vector or an id",
 	`{"id": "a", "K": 1}`:                           `unknown field "K"`,
@@ -167,13 +171,13 @@ func FuzzEvent(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, value []byte) {
 		var e Event
-		if e.Parse([]byte("k"), value) != nil || e.Delete {
+		if e.Parse([]byte("k"), value, new(Fields)) != nil || e.Delete {
 			return
 		}
 		if reply := (&Reply{Points: []Point{{ID: e.ID, Attributes: e.Attributes}}}).AppendPoints(nil); !json.Valid(reply) {
 			t.Fatalf("it makes the reply %q", reply)
 		}
-		if isBinary(value) {
+		if new(Fields).KeyID(value, nil); isBinary(value) || value[0] == 0 || bytes.Contains(value, []byte("payload")) || bytes.Contains(value, []byte("after")) {
 			return
 		}
 		var fields map[string]json.RawMessage
@@ -205,7 +209,7 @@ func FuzzRequest(f *testing.F) {
 			t.Fatalf("%+v came back as %+v", g, again)
 		}
 		var r Reply
-		if r.ParseBinaryHits(body) == nil && len(r.AppendBinaryHits(nil)) != len(body) {
+		if rest, err := r.ParseBinaryHits(body); err == nil && len(r.AppendBinaryHits(rest[:0:0]))+len(rest) != len(body) {
 			t.Fatalf("%+v changed its length", r)
 		}
 	})
@@ -220,7 +224,7 @@ func BenchmarkEventJSON(b *testing.B) {
 	b.SetBytes(int64(len(text)))
 	var e Event
 	for b.Loop() {
-		if err := e.Parse([]byte("k"), text); err != nil {
+		if err := e.Parse([]byte("k"), text, new(Fields)); err != nil {
 			b.Fatal(err)
 		}
 	}
