@@ -2,7 +2,6 @@ package ssd_test
 
 import (
 	"bytes"
-	"math"
 	"strings"
 	"testing"
 
@@ -98,10 +97,15 @@ func TestTheGaugeForetellsTheRecallOfRealQueries(t *testing.T) {
 	b.queries = queries
 	for _, mode := range []disk.Mode{disk.Direct, disk.Mmap} {
 		l := b.open(t, mode)
-		gauge, err := l.Calibrate(t.Context(), 0.9, 10, 200)
-		fixture.Must(t, err)
-		if recall, _ := b.recall(t, l, gauge.List, false); recall < 0.9 || math.Abs(recall-gauge.Recall) > 0.02 || gauge.List > 25 {
-			t.Errorf("%s: the gauge is %+v, and real queries get %.3f", mode, gauge, recall)
+		// A probe's neighbours dropped edges for its sake, so without it the gauge errs low. That
+		// fades as the list grows, and is small from 24 up, the shortest that the service uses.
+		for _, shortest := range []int{10, 24} {
+			gauge, err := l.Calibrate(t.Context(), 0.9, shortest, 200)
+			fixture.Must(t, err)
+			recall, _ := b.recall(t, l, gauge.List, false)
+			if recall < 0.9 || recall < gauge.Recall-0.02 || shortest == 24 && recall > gauge.Recall+0.02 || gauge.List > 25 {
+				t.Errorf("%s: the gauge is %+v, and real queries get %.3f", mode, gauge, recall)
+			}
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"net"
 	"os"
 	"path/filepath"
@@ -37,7 +38,10 @@ func TestTheBinariesOutliveKafkaAndNATS(t *testing.T) {
 		})
 	})
 	answers := func() error {
-		_, err := w.client.Status(t.Context(), client.Strong)
+		// A request that goes out as the server goes down is lost.
+		ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
+		defer cancel()
+		_, err := w.client.Status(ctx, client.Strong)
 		return err
 	}
 	for round := range 2 {
