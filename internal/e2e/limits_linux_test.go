@@ -64,6 +64,7 @@ func TestWhatPassesALimitIsRefusedUnderAMemoryCap(t *testing.T) {
 		{"search", `{"id": "p1", "k": 10000, "search_list": 20000, "include": ["vector"]}`, 300, "413 503"},
 		{"search", `{"id": "p1", "after": {"2000000000": 0}}`, 3000, "503 504"},
 		{"search", `{"id": "p1", "after": {"0": 9999}` + strings.Repeat(" ", megabyte) + `}`, 120, "503 504"},
+		{"search", `{"id": "p1", "after": {"0": 9999}, "filter": {"a": {"$in": [` + long[:8000] + `1]}}}`, 1000, "503 504"},
 		{"search", `{"id": "p1", "exact": true}`, 20_000, "503 "},
 	} {
 		got, allowed := w.flood(c.endpoint, c.body, c.times), strings.Split(c.codes, " ")

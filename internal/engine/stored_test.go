@@ -40,13 +40,13 @@ func storedDir(version int) vfs.Disk { return vfs.Disk(fmt.Sprint("testdata/form
 
 // writeStored makes every kind of file. With no engine it makes only the model.
 func (x *index) writeStored() {
-	for i := range 700 {
-		x.put(i*7%600, fixture.Word(storedSpace, i))
+	for i := range 2500 {
+		x.put(i*7%2400, fixture.Word(storedSpace, i))
 		x.pending[len(x.pending)-1].Attributes = fmt.Appendf(nil, `{"word":%d}`, i)
 		if i%50 == 49 {
-			x.put(i*3%600, nil)
+			x.put(i*3%2400, nil)
 		}
-		if i == 400 && x.Engine != nil {
+		if i == 2100 && x.Engine != nil {
 			x.merge()
 		}
 	}
@@ -87,10 +87,14 @@ func TestEveryStoredFormatOpensWhole(t *testing.T) {
 		x, dir := copyStored(t, version)
 		fixture.Must(t, x.reopen(dir))
 		x.verify()
-		at, _, _, err := x.Find(fixture.ID(7 * 150 % 600))
+		at, _, _, err := x.Find(fixture.ID(7 * 150))
 		fixture.Must(t, err)
 		if record, err := x.Record(at); err != nil || string(record.Attributes) != `{"word":150}` || at.Layer != layers.InLTI {
 			t.Errorf("format %d: got %q in layer %d, %v", version, record.Attributes, at.Layer, err)
+		}
+		m, err := manifest.Read(storedDir(version))
+		if err != nil || len(m.Refs()) != 9 {
+			t.Errorf("format %d lacks some kind of file: %v", version, err)
 		}
 		x.inEveryLayer(fixture.Queries(storedSpace, 20), 10, 0, 0.95)
 	}
@@ -190,7 +194,7 @@ func FuzzFiles(f *testing.F) {
 	f.Fuzz(func(t *testing.T, which uint8, offset uint32, patch []byte) {
 		m, _ := manifest.Read(stored)
 		lti, temp := m.LTI, &m.Temps[0]
-		refs := []*store.Ref{&lti.Nodes, &lti.Codes, &lti.Records, &lti.Keys, &lti.Terms, &temp.Segments[0].Ref, temp.Graph, m.Deletes}
+		refs := []*store.Ref{&lti.Nodes, &lti.Codes, &lti.Records, &lti.Keys, &lti.Terms, &lti.Probes, &temp.Segments[0].Ref, temp.Graph, m.Deletes}
 		ref, files := refs[int(which)%len(refs)], maps.Clone(files)
 		data := bytes.Clone(files[ref.Name])
 		copy(data[int(offset)%len(data):], patch)

@@ -16,8 +16,9 @@ const (
 
 // Filter is a parsed filter. It is immutable.
 type Filter struct {
-	text string
-	root *node
+	text       string
+	root       *node
+	conditions int
 }
 
 type operator int
@@ -49,7 +50,15 @@ func Parse(text []byte) (*Filter, error) {
 	if p.err != nil {
 		return nil, fmt.Errorf("filter: %w", p.err)
 	}
-	return &Filter{string(text), root}, nil
+	return &Filter{string(text), root, p.conditions}, nil
+}
+
+// Size returns about how many bytes a filter, which may be nil, takes.
+func (f *Filter) Size() int {
+	if f == nil {
+		return 0
+	}
+	return len(f.text) + 256*f.conditions
 }
 
 // MarshalJSON returns the text that was parsed.

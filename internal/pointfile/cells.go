@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -18,13 +19,15 @@ import (
 type table struct {
 	*source
 	*columns
-	decimalCommas bool // are possible
-	mark          byte // the decimal mark that the vectors have shown
+	decimalCommas bool    // are possible
+	mark          byte    // the decimal mark that the vectors have shown
+	sum           float64 // of their first elements
 }
 
 var (
 	// A spreadsheet writes a long number so, and has then lost its last digits.
 	roundedID  = regexp.MustCompile(`^\d[.,]\d+E\+\d+$`)
+	totalID    = regexp.MustCompile(`(?i)total|^sum|gesamt`)
 	jsonNumber = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?$`)
 )
 
@@ -59,6 +62,13 @@ func (t *table) take(cells []string) (err error) {
 	}
 	if err := t.readVector(cells); err != nil {
 		return err
+	}
+	if len(t.event.Vector) > 0 {
+		first := float64(t.event.Vector[0])
+		if t.rows > 1 && totalID.Match(t.event.ID) && math.Abs(first-t.sum) <= 1e-4*math.Abs(t.sum) {
+			return fmt.Errorf("%q is the sum of the rows above, and no point; delete that row", t.event.ID)
+		}
+		t.sum += first
 	}
 	t.readAttributes(cells)
 	return t.emitChecked()

@@ -147,6 +147,7 @@ func TestAmbiguousTextIsRefused(t *testing.T) {
 		{"a.csv", "id,vector\n1.23457E+15,1 2\n", "rounded by a spreadsheet"},
 		{"a.csv", "id,vector\ncaf\xe9,1 2\n", "line 2: it is not UTF-8"},
 		{"a.csv", "id,vector\n\"a,1 2\nb,3 4\n", "line 2: extraneous or missing"},
+		{"a.csv", "id,v1,v2\na,1,2\nsum,5,4\nTotal,6,6\n", "line 4: \"Total\" is the sum"},
 		{"a.txt", "0.5 1 2\n", "--no-header"},
 		{"a.txt", "a 1 2\nb 1 2 3\n", "line 2: it has 3 numbers, not 2"},
 		{"a.txt", "3 2\na 1 2\n", "its first line says 3"},

@@ -7,7 +7,7 @@ func (s *Service) get(c *call) ([]byte, error) {
 	if err := r.Parse(c.data); err != nil {
 		return nil, badRequest(err)
 	}
-	st, err := s.begin(c, &r.Freshness, &s.turns)
+	st, err := s.begin(c, &r.Freshness, &s.turns, 32*len(r.IDs))
 	if err != nil {
 		return nil, err
 	}

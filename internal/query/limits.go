@@ -10,7 +10,7 @@ import (
 	"github.com/freshet/freshet/internal/wire"
 )
 
-// maxBytesInFlight bounds the requests' own size, whatever their number.
+// maxBytesInFlight bounds the requests' own size, as sent and as parsed, whatever their number.
 const maxBytesInFlight = 64 << 20
 
 // limits keep memory flat under any load. A request is admitted or refused at once, and then
@@ -73,11 +73,19 @@ func (l *limits) admit(size int) error {
 	return errTooMany
 }
 
+// charge counts what parsing has added to a request, before that waits.
+func (l *limits) charge(c *call, size int) error {
+	if c.parsed = size; l.bytes.Add(int64(size)) > maxBytesInFlight {
+		return errTooMany
+	}
+	return nil
+}
+
 func (l *limits) dismiss(c *call) {
 	if c.scratch != nil {
 		c.lane.free <- c.scratch
 	}
-	l.bytes.Add(int64(-len(c.data)))
+	l.bytes.Add(int64(-len(c.data) - c.parsed))
 	<-l.admitted
 }
 

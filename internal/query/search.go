@@ -22,7 +22,7 @@ func (s *Service) search(c *call) ([]byte, error) {
 	if r.Exact {
 		lane = &s.sweeps
 	}
-	st, err := s.begin(c, &r.Freshness, lane)
+	st, err := s.begin(c, &r.Freshness, lane, 4*len(r.Vector)+r.Filter.Size())
 	if err != nil {
 		return nil, err
 	}
@@ -72,7 +72,10 @@ func (s *Service) searchOne(c *call, st *state, vector []float32) error {
 }
 
 // begin waits for the events that a call must see and then for its turn, and starts its reply.
-func (s *Service) begin(c *call, f *wire.Freshness, l *lane) (*state, error) {
+func (s *Service) begin(c *call, f *wire.Freshness, l *lane, parsedBytes int) (*state, error) {
+	if err := s.charge(c, parsedBytes+32*len(f.After)); err != nil {
+		return nil, err
+	}
 	st, err := s.pinFresh(f, c.deadline)
 	if err != nil {
 		return nil, err

@@ -34,6 +34,7 @@ type endpoint struct {
 // call is one request.
 type call struct {
 	data     []byte
+	parsed   int // bytes
 	arrived  time.Time
 	deadline time.Time
 	limit    int // on the reply's size

@@ -104,6 +104,7 @@ func (f *Fields) read(e *Event, data []byte) (w envelope, err error) {
 			gathered.Comma()
 			gathered.FieldStart(name)
 			gathered.Raw(value)
+			return errUnknown // there may be too many to check for repeats
 		case part != &w.op:
 			return errUnknown
 		}
@@ -120,15 +121,15 @@ func (f *Fields) read(e *Event, data []byte) (w envelope, err error) {
 func (f *Fields) parse(e *Event, data []byte, depth int) error {
 	w, err := f.read(e, data)
 	op := string(bytes.Trim(w.op, `"`))
-	switch bare := len(e.Vector) > 0; {
+	switch wraps := len(e.Vector) == 0; {
 	case err != nil:
 		return err
-	case !bare && w.schema != nil && w.payload != nil && depth == 0:
+	case wraps && w.op == nil && w.schema != nil && w.payload != nil && depth == 0:
 		if *e = (Event{Vector: e.Vector, Delete: w.payload[0] == 'n'}); e.Delete {
 			return nil
 		}
 		return f.parse(e, w.payload, 1)
-	case !bare && len(op) == 1 && (w.source != nil || w.after != nil || w.before != nil):
+	case wraps && len(op) == 1 && (w.source != nil || w.after != nil || w.before != nil):
 		return f.parseChange(e, &w, op)
 	}
 	// Debezium's ExtractNewRecordState can mark a deleted row so.

@@ -22,6 +22,7 @@ var validEvents = []struct {
 	{"", `{"id": 123456789012345678901234567890, "vector": [1], "other": {"id": 1}}`, Event{false, []byte("123456789012345678901234567890"), []float32{1}, nil}},
 	{"k", `{"id": null, "attributes": null, "op": null, "vector": [1]}`, Event{false, []byte("k"), []float32{1}, nil}},
 	{"k", `{"op": "delete", "vector": [1]}`, Event{Delete: true, ID: []byte("k")}},
+	{"k", `{"op": "delete", "schema": 1, "payload": {"vector": [1]}}`, Event{Delete: true, ID: []byte("k")}},
 	{"k", "null\n", Event{Delete: true, ID: []byte("k")}},
 	{"k", "\xf5\x01i\x01\x02\x00\x01\x00\x02\x00\x00\x00\x00\x3c\x00\xc0x{}", Event{false, []byte("x"), []float32{1, -2}, []byte("{}")}},
 	{"k", "\xf5\x01d\x00\x00\x00\x00\x00\x00\x00\x00\x00", Event{Delete: true, ID: []byte("k")}},
