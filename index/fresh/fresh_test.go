@@ -63,6 +63,7 @@ func (s *subject) recall(t *testing.T, list int) (recall float64, distances int)
 }
 
 func TestSearchFindsNeighboursWithLittleWork(t *testing.T) {
+	fixture.Serial(t)
 	for _, space := range fixture.Spaces(100) {
 		if space.Type == vector.Float16 || space.Type == vector.Uint8 && space.Metric != vector.L2 {
 			continue

@@ -66,6 +66,7 @@ func (b *built) recall(t *testing.T, l *ssd.LTI, list int, exact bool) (recall f
 }
 
 func TestEveryModeFindsNeighboursInFewReads(t *testing.T) {
+	fixture.Serial(t)
 	for _, space := range []*vector.Space{
 		fixture.Space(100, vector.L2, vector.Uint8), fixture.Space(100, vector.Cosine, vector.Float32), fixture.Space(100, vector.Dot, vector.Float16),
 	} {
@@ -83,6 +84,7 @@ func TestEveryModeFindsNeighboursInFewReads(t *testing.T) {
 }
 
 func TestTheGaugeForetellsTheRecallOfRealQueries(t *testing.T) {
+	fixture.Serial(t)
 	space := fixture.Space(100, vector.Cosine, vector.Float32)
 	table := points.NewTable(space)
 	var queries [][]byte

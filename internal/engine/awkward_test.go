@@ -40,6 +40,7 @@ func (x *index) deleteNear(row []byte, n int) {
 }
 
 func TestHundredsOfIdenticalVectors(t *testing.T) {
+	fixture.Serial(t)
 	for _, space := range []*vector.Space{words, fixture.Space(100, vector.L2, vector.Uint8)} {
 		x, same := newIndex(t, space), fixture.Word(space, 42)
 		for round := range 2 {
@@ -57,6 +58,7 @@ func TestHundredsOfIdenticalVectors(t *testing.T) {
 }
 
 func TestAWholeRegionIsDeleted(t *testing.T) {
+	fixture.Serial(t)
 	for _, merged := range []bool{false, true} {
 		for _, centre := range []int{0, 9000} { // the first is where the root is
 			x, query := newIndex(t, words), fixture.Word(words, centre)
@@ -74,6 +76,7 @@ func TestAWholeRegionIsDeleted(t *testing.T) {
 }
 
 func TestEveryPointIsDeletedAndOthersCome(t *testing.T) {
+	fixture.Serial(t)
 	for _, survivors := range []int{0, 3} {
 		x, queries := newIndex(t, words), fixture.Queries(words, 20)
 		x.putWords(0, 600)
@@ -94,6 +97,7 @@ func TestEveryPointIsDeletedAndOthersCome(t *testing.T) {
 }
 
 func TestDotOverVeryDifferentLengths(t *testing.T) {
+	fixture.Serial(t)
 	space, r := fixture.Space(100, vector.Dot, vector.Float32), rand.New(rand.NewPCG(1, 0))
 	x := newIndex(t, space)
 	for round := range 2 {
@@ -110,6 +114,7 @@ func TestDotOverVeryDifferentLengths(t *testing.T) {
 
 // Eight bits of each element cannot tell these apart.
 func TestPointsThatCrowdFarFromTheOrigin(t *testing.T) {
+	fixture.Serial(t)
 	space := fixture.Space(100, vector.L2, vector.Float32)
 	row := func(i int) []byte {
 		values := fixture.Vector(space.Schema, i)
@@ -131,6 +136,7 @@ func TestPointsThatCrowdFarFromTheOrigin(t *testing.T) {
 }
 
 func TestOddDimensionsAndFewPoints(t *testing.T) {
+	fixture.Serial(t)
 	for i, dimension := range []int{1, 2, 3, 17, 33, 63, 65, 127, 129, 1027} {
 		space := fixture.Spaces(dimension)[i*5%12]
 		x := newIndex(t, space)

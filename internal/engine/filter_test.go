@@ -11,6 +11,7 @@ import (
 )
 
 func TestFiltersHoldAtEverySelectivityInEveryLayer(t *testing.T) {
+	fixture.Serial(t)
 	x, centre := newIndex(t, words), fixture.Word(words, 9000)
 	shuffled := func(i int) int { return i * 7919 % 10_000 }
 	put := func(first, end int) {

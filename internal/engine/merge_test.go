@@ -18,6 +18,7 @@ import (
 var words = fixture.Space(100, vector.Cosine, vector.Float32)
 
 func TestRecallHoldsThroughMerges(t *testing.T) {
+	fixture.Serial(t)
 	for _, full := range []bool{false, true} {
 		x := newIndex(t, words, func(o *engine.Options) { o.FullRepair, o.TempPoints = full, 120 })
 		x.putWords(0, 2000)
@@ -74,6 +75,7 @@ func TestAMergeChangesOnlyTheNeighbourhoodOfItsChanges(t *testing.T) {
 }
 
 func TestAnIndexGrowsFromOnePoint(t *testing.T) {
+	fixture.Serial(t)
 	x := newIndex(t, words, func(o *engine.Options) { o.TempPoints = 400 })
 	for first, end := 0, 1; end <= 3125; first, end = end, 5*end {
 		x.putWords(first, end)

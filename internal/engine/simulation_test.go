@@ -269,6 +269,7 @@ func simulate(crashes int, ignore func(crashfs.Op, string) bool) (map[crashfs.Op
 }
 
 func TestIndexEqualsTheLogAfterAnyCrash(t *testing.T) {
+	fixture.Serial(t)
 	hit, err := simulate(*crashes, nil)
 	fixture.Must(t, err)
 	t.Logf("the power went at: %v", hit)
@@ -278,6 +279,7 @@ func TestIndexEqualsTheLogAfterAnyCrash(t *testing.T) {
 }
 
 func TestSimulationNoticesAMissingSync(t *testing.T) {
+	fixture.Serial(t)
 	ignores := map[string]func(crashfs.Op, string) bool{}
 	for _, suffix := range []string{".vecs", ".temp", ".dead", ".node", ".code", ".meta", ".keys", ".term", "MANIFEST.new"} {
 		ignores[suffix] = func(op crashfs.Op, name string) bool { return op == crashfs.Sync && strings.HasSuffix(name, suffix) }

@@ -135,6 +135,7 @@ func answers(t *testing.T, dir vfs.Dir) (string, error) {
 
 // A flipped bit is either in padding, and changes nothing, or gives an error that names its file.
 func TestDamageIsNeverServedOrMergedOn(t *testing.T) {
+	fixture.Serial(t)
 	want, err := answers(t, storedDir(store.Version))
 	fixture.Must(t, err)
 	names, err := storedDir(store.Version).List()
