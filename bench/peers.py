@@ -135,6 +135,8 @@ class Narrow(Peer):
 
 
 class Usearch(Narrow):
+    """Each call names the type, or it would take unsigned bytes for packed bits."""
+
     def open(self) -> None:
         from usearch.index import Index
 
@@ -148,7 +150,7 @@ class Usearch(Narrow):
 
     def build(self) -> None:
         self.open()
-        self.index.add(np.arange(len(self.base)), self.base, threads=self.setup.threads)
+        self.index.add(np.arange(len(self.base)), self.base, threads=self.setup.threads, dtype=self.index.dtype)
 
     def save(self) -> None:
         self.index.save(self.file)
@@ -159,7 +161,7 @@ class Usearch(Narrow):
 
     def search(self, queries: np.ndarray, k: int, effort: int, threads: int) -> Any:
         self.index.expansion_search = effort
-        return self.index.search(queries, k, threads=threads).keys
+        return self.index.search(queries, k, threads=threads, dtype=self.index.dtype).keys
 
 
 class Svs(Narrow):

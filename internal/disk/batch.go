@@ -22,7 +22,7 @@ func (b *Batch) Read(f *File, offsets []int64, size int) ([]byte, error) {
 	}
 	done := b.done[:len(offsets)]
 	clear(done)
-	if f.ring && len(offsets) > 1 {
+	if f.ring && len(offsets) > 0 {
 		if b.ring == nil {
 			b.ring, _ = newRing() // out of descriptors or locked memory: pread will do
 		}

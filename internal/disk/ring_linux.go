@@ -111,12 +111,21 @@ func (r *ring) read(fd int, buffer []byte, offsets []int64, size int, done []boo
 	atomic.StoreUint32(r.sqTail, tail)
 
 	for unsent, waiting := len(offsets), len(offsets); waiting > 0; {
-		sent, _, errno := unix.Syscall6(unix.SYS_IO_URING_ENTER, r.fd, uintptr(unsent), uintptr(waiting), enterGetEvents, 0, 0)
+		awaited := waiting
+		if unsent > 0 {
+			awaited = 0
+		}
+		sent, _, errno := unix.Syscall6(unix.SYS_IO_URING_ENTER, r.fd, uintptr(unsent), uintptr(awaited), enterGetEvents, 0, 0)
 		if errno == 0 {
 			unsent -= int(sent)
 		} else if errno != unix.EINTR {
 			abandoned.Store(&buffer[0], nil)
 			return false
+		}
+		if awaited == 0 {
+			// Go leaves a processor to a thread in a system call for longer than a read takes,
+			// so other searches must get their own reads under way before this one waits.
+			runtime.Gosched()
 		}
 		head := atomic.LoadUint32(r.cqHead)
 		for ; head != atomic.LoadUint32(r.cqTail); head++ {
