@@ -236,10 +236,10 @@ class DiskannMemory(Diskann):
         self.index.consolidate_delete()
 
     def save(self) -> None:
-        self.index.save(str(self.setup.cache))
+        """Saved and loaded again, it finds only three quarters of the neighbours."""
 
     def load(self) -> None:
-        self.index = self.diskann.DynamicMemoryIndex.from_file(str(self.setup.cache), self.room(), **self.shape)
+        self.build()
 
     def search(self, queries: np.ndarray, k: int, effort: int, threads: int) -> Any:
         return self.index.batch_search(queries, k, effort, threads).identifiers - 1
