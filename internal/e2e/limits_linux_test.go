@@ -37,10 +37,16 @@ func (w *world) flood(endpoint, body string, times int) map[string]int {
 
 func TestWhatPassesALimitIsRefusedUnderAMemoryCap(t *testing.T) {
 	const megabyte = 1_000_000
-	w := newWorld(t, 1, "FRESHET_WAIT_TIMEOUT=2s", "GOMAXPROCS=2")
+	// The collector cannot see the cap, and would otherwise let garbage double the heap.
+	w := newWorld(t, 1, "FRESHET_WAIT_TIMEOUT=2s", "GOMAXPROCS=2", "GOMEMLIMIT=256MiB")
 	writer, reader := awaitReady(t, w.spawn("ingester")), awaitReady(t, w.spawn("query"))
 	capMemory(t, writer, 512<<20)
 	capMemory(t, reader, 512<<20)
+	t.Cleanup(func() {
+		if log := reader.Log(); t.Failed() {
+			t.Log(log[:min(len(log), 2000)])
+		}
+	})
 	w.putWords(0, 2000)
 	nested, long := strings.Repeat("[", megabyte/2), strings.Repeat("1,", megabyte/4)
 	for range 20 {
@@ -73,4 +79,7 @@ func TestWhatPassesALimitIsRefusedUnderAMemoryCap(t *testing.T) {
 		}
 	}
 	w.verify()
+	_, peak, err := reader.Memory()
+	must(t, err)
+	t.Logf("the query process peaked at %d MiB", peak>>20)
 }

@@ -4,10 +4,13 @@ import "github.com/freshet/freshet/internal/wire"
 
 func (s *Service) get(c *call) ([]byte, error) {
 	var r wire.Get
-	if err := r.Parse(c.data); err != nil {
-		return nil, badRequest(err)
+	if err := s.parse(c, func() (int, error) {
+		err := r.Parse(c.data)
+		return 32*len(r.IDs) + r.AfterSize(), err
+	}); err != nil {
+		return nil, err
 	}
-	st, err := s.begin(c, &r.Freshness, &s.turns, 32*len(r.IDs))
+	st, err := s.begin(c, &r.Freshness, &s.turns)
 	if err != nil {
 		return nil, err
 	}

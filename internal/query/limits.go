@@ -18,6 +18,7 @@ const maxBytesInFlight = 64 << 20
 type limits struct {
 	admitted chan struct{}
 	bytes    atomic.Int64
+	parsing  chan struct{}
 	turns    lane
 	sweeps   lane // exact searches go apart, so that they starve no other
 }
@@ -38,7 +39,7 @@ type scratch struct {
 
 func (l *limits) setLimits(requests int) {
 	cores := runtime.GOMAXPROCS(0)
-	l.admitted = make(chan struct{}, requests)
+	l.admitted, l.parsing = make(chan struct{}, requests), make(chan struct{}, cores)
 	l.turns = newLane(8*cores, requests) // most of them may be waiting for the disk
 	l.sweeps = newLane(max(cores/2, 1), max(requests/4, 1))
 }
@@ -73,8 +74,15 @@ func (l *limits) admit(size int) error {
 	return errTooMany
 }
 
-// charge counts what parsing has added to a request, before that waits.
-func (l *limits) charge(c *call, size int) error {
+// parse runs a call's parser, and counts the bytes that it says it has made. A filter takes many
+// times its text, so only a few run at once.
+func (l *limits) parse(c *call, parser func() (size int, err error)) error {
+	l.parsing <- struct{}{}
+	defer func() { <-l.parsing }()
+	size, err := parser()
+	if err != nil {
+		return badRequest(err)
+	}
 	if c.parsed = size; l.bytes.Add(int64(size)) > maxBytesInFlight {
 		return errTooMany
 	}

@@ -16,13 +16,16 @@ func badRequest(err error) error { return wire.Errorf(http.StatusBadRequest, "%v
 
 func (s *Service) search(c *call) ([]byte, error) {
 	r, lane := &c.request, &s.turns
-	if err := r.Parse(c.data); err != nil {
-		return nil, badRequest(err)
+	if err := s.parse(c, func() (int, error) {
+		err := r.Parse(c.data)
+		return 4*len(r.Vector) + r.Filter.Size() + r.AfterSize(), err
+	}); err != nil {
+		return nil, err
 	}
 	if r.Exact {
 		lane = &s.sweeps
 	}
-	st, err := s.begin(c, &r.Freshness, lane, 4*len(r.Vector)+r.Filter.Size())
+	st, err := s.begin(c, &r.Freshness, lane)
 	if err != nil {
 		return nil, err
 	}
@@ -72,10 +75,7 @@ func (s *Service) searchOne(c *call, st *state, vector []float32) error {
 }
 
 // begin waits for the events that a call must see and then for its turn, and starts its reply.
-func (s *Service) begin(c *call, f *wire.Freshness, l *lane, parsedBytes int) (*state, error) {
-	if err := s.charge(c, parsedBytes+32*len(f.After)); err != nil {
-		return nil, err
-	}
+func (s *Service) begin(c *call, f *wire.Freshness, l *lane) (*state, error) {
 	st, err := s.pinFresh(f, c.deadline)
 	if err != nil {
 		return nil, err

@@ -10,8 +10,11 @@ import (
 
 func (s *Service) status(c *call) ([]byte, error) {
 	var freshness wire.Freshness
-	if err := freshness.Parse(c.data); err != nil {
-		return nil, badRequest(err)
+	if err := s.parse(c, func() (int, error) {
+		err := freshness.Parse(c.data)
+		return freshness.AfterSize(), err
+	}); err != nil {
+		return nil, err
 	}
 	st, err := s.pinFresh(&freshness, c.deadline)
 	if err != nil {

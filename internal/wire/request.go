@@ -68,6 +68,9 @@ func (f *Freshness) field(name string, value []byte) error {
 	return errUnknown
 }
 
+// AfterSize returns about how many bytes After takes.
+func (f *Freshness) AfterSize() int { return 64 * len(f.After) }
+
 func (f *Freshness) describe(fields map[string]any) {
 	if f.Strong {
 		fields["consistency"] = "strong"
