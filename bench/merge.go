@@ -17,7 +17,7 @@ import (
 
 // mergeRun is one timed merge.
 type mergeRun struct {
-	Threads                       int
+	Threads, List                 int
 	Seconds                       float64
 	Phases                        map[string]float64
 	Written, IndexBytes, PeakRise int64
@@ -53,8 +53,8 @@ func (b *bench) mergeCommand() *cobra.Command {
 			}
 			if i > 0 {
 				result.Runs = append(result.Runs, run)
-				b.logf("%d inserts and %d deletes on %d threads: %.2f s %s; wrote %.2f times the index; memory rose by %d MiB",
-					size, size, n, run.Seconds, formatPhases(run.Phases), float64(run.Written)/float64(run.IndexBytes), run.PeakRise>>20)
+				b.logf("%d inserts and %d deletes on %d threads: %.2f s %s with a list of %d; wrote %.2f times the index; memory rose by %d MiB",
+					size, size, n, run.Seconds, formatPhases(run.Phases), run.List, float64(run.Written)/float64(run.IndexBytes), run.PeakRise>>20)
 			}
 		}
 		if withPeer {
@@ -101,7 +101,7 @@ func (l *local) timeMerge(ctx context.Context, inserts, deletes []int, threads i
 	if m.Result.Inserted != len(inserts) || m.Result.Deleted != len(deletes) {
 		return run, fmt.Errorf("the merge inserted %d points and deleted %d", m.Result.Inserted, m.Result.Deleted)
 	}
-	run = mergeRun{Threads: threads, Seconds: time.Since(start).Seconds(), Written: bytesWritten() - written, IndexBytes: l.DiskBytes, Phases: map[string]float64{}}
+	run = mergeRun{Threads: threads, List: m.Result.List, Seconds: time.Since(start).Seconds(), Written: bytesWritten() - written, IndexBytes: l.DiskBytes, Phases: map[string]float64{}}
 	for _, phase := range m.Result.Phases {
 		run.Phases[phase.Name] = phase.Time.Seconds()
 	}

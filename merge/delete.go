@@ -1,11 +1,12 @@
 package merge
 
 import (
-	"cmp"
 	"context"
+	"math/bits"
 	"slices"
 
 	"github.com/freshet/freshet/index/ssd"
+	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/parallel"
 	"github.com/freshet/freshet/internal/vamana"
 )
@@ -15,74 +16,63 @@ const (
 	replacements = 2
 	// tries is how many of them it weighs. If it can reach all those by edges that it has,
 	// it did not depend on that neighbour.
-	tries = 10
+	tries = 4
 )
 
-// exits holds the live neighbours of each dead node, nearest first.
+// exits holds the live neighbours of each dead node.
 type exits struct {
-	slots []uint32
-	lists [][]uint32
+	lists  [][]uint32
+	before []uint32 // for each word of the DeleteList, the dead below it
 }
 
-func (e *exits) of(slot uint32) []uint32 {
-	i, _ := slices.BinarySearch(e.slots, slot)
-	return e.lists[i]
+func (m *merger) exitsOf(slot uint32) []uint32 {
+	below := bits.OnesCount64(m.Dead.Word(slot/64) & (1<<(slot%64) - 1))
+	return m.exits.lists[int(m.exits.before[slot/64])+below]
 }
 
 // deletePhase reads the dead nodes. The edges that lead to them are mended in the patch
 // phase, as each block is copied, which saves the paper's first pass over the LTI.
 func (m *merger) deletePhase(ctx context.Context) error {
-	m.exits.slots = slices.Collect(m.Dead.All())
-	m.exits.lists = make([][]uint32, len(m.exits.slots))
+	slots := slices.Collect(m.Dead.All())
+	m.exits = exits{make([][]uint32, len(slots)), make([]uint32, m.base/64+1)}
+	for i, slot := range slices.Backward(slots) {
+		m.exits.before[slot/64] = uint32(i)
+	}
 	workers := make([]struct {
-		node   ssd.Node
-		sketch sketch
-		ranked []vamana.Candidate
-		arena  arena
+		node  ssd.Node
+		arena arena
 	}, m.Threads)
-	return parallel.For(ctx, len(m.exits.slots), m.Threads, func(thread, i int) error {
+	return parallel.For(ctx, len(slots), m.Threads, func(thread, i int) error {
 		w := &workers[thread]
-		if err := m.old.Read(m.exits.slots[i], &w.node); err != nil {
+		if err := m.old.Read(slots[i], &w.node); err != nil {
 			return err
 		}
-		live := w.arena.copy(slices.DeleteFunc(w.node.Neighbors, m.Dead.Contains))
-		w.sketch.expect(m, live)
-		w.sketch.reset(m, m.exits.slots[i])
-		w.sketch.add(live...)
-		w.ranked = w.ranked[:0]
-		for j, gap := range w.sketch.gaps(0, 1, 1+len(live)) {
-			w.ranked = append(w.ranked, vamana.Candidate{Distance: gap, Slot: live[j]})
-		}
-		slices.SortFunc(w.ranked, func(a, b vamana.Candidate) int { return cmp.Compare(a.Distance, b.Distance) })
-		for j, c := range w.ranked {
-			live[j] = c.Slot
-		}
-		m.exits.lists[i] = live
+		m.exits.lists[i] = w.arena.copy(slices.DeleteFunc(w.node.Neighbors, m.Dead.Contains))
 		return nil
 	})
 }
 
-// repair adds to a node's sketch some stand-ins for a dead neighbour: that neighbour's
-// nearest edges that no edge of the node already makes needless.
+// repair adds to a node's sketch some stand-ins for a dead neighbour: those of its edges
+// that end nearest to the node, and that no edge of the node already makes needless.
 func (w *patcher) repair(dead uint32) {
-	s, taken, tried, exits := &w.sketch, 0, 0, w.exits.of(dead)
+	s, candidates := &w.sketch, w.members.Admit(w.exitsOf(dead))
+	if w.FullRepair {
+		s.add(candidates...)
+		return
+	}
+	w.nearest.Reset(tries, tries)
+	w.gaps = w.scorer.Gaps(w.oldCodes, candidates, memory.Resize(w.gaps, len(candidates)))
+	for i, gap := range w.gaps {
+		if gap < w.nearest.Bound() {
+			w.nearest.Add(vamana.Candidate{Distance: gap, Slot: candidates[i]})
+		}
+	}
 	s.suspects = s.suspects[:1]
-	s.expect(w.merger, exits[:min(len(exits), 16)])
-	for _, candidate := range exits {
-		if !w.members.Add(candidate) {
-			continue
-		}
-		s.add(candidate)
-		if w.FullRepair {
-			continue
-		}
-		if s.lastIsOccluded() {
+	for i, taken := 0, 0; i < w.nearest.Len() && taken < replacements; i++ {
+		if s.add(w.nearest.At(i).Slot); s.lastIsOccluded() {
 			s.truncate(len(s.numbers) - 1)
 		} else {
 			taken++
-		}
-		if tried++; taken == replacements || tried == tries {
-			return
 		}
 	}
 }

@@ -16,20 +16,17 @@ import (
 // insertPhase picks each new point's edges, and collects the edges back to it in Δ.
 func (m *merger) insertPhase(ctx context.Context) error {
 	n := m.result.Inserted
+	if err := parallel.For(ctx, 1, 1, func(int, int) error { return m.chooseList(ctx) }); err != nil {
+		return err
+	}
 	m.edges, m.anchors = make([][]uint32, n), make([]uint32, n)
-	linkers := make([]linker, m.Threads)
+	// Near points walk through the same nodes, so they are linked one after another.
+	linkers, tour := make([]linker, m.Threads), m.added.rows.Tour(n)
 	err := parallel.For(ctx, n, m.Threads, func(thread, i int) error {
-		l, number := &linkers[thread], m.base+uint32(i)
-		if err := l.searchOld(m, number, m.added.rows.Row(uint32(i))); err != nil {
-			return err
-		}
 		if i%1024 == 1023 {
 			m.report("insert", float64(i)/float64(n))
 		}
-		l.searchNew(m.added.origins[i])
-		m.edges[i] = l.arena.copy(l.prune())
-		m.anchors[i] = l.nearestBelow(number)
-		return nil
+		return linkers[thread].link(m, tour[i])
 	})
 	if err != nil {
 		return err
@@ -48,6 +45,22 @@ func (m *merger) insertPhase(ctx context.Context) error {
 	return nil
 }
 
+// chooseList sizes the search of an insert. A static build walks twice for each point, and by
+// exact distances. One walk by PQ codes must be longer to find as much, and by how much depends on
+// the data: three times the list at which the old LTI reaches 95% recall keeps up with it.
+func (m *merger) chooseList(ctx context.Context) (err error) {
+	const factor = 3
+	least := m.Graph.BuildList
+	gauge := ssd.Gauge{List: least}
+	if m.result.Inserted >= 1000 { // for fewer, measuring takes longer than long searches do
+		gauge, err = m.old.Calibrate(ctx, 0.95, max(least/factor, ssd.ProbeK), max(4*least/factor, ssd.ProbeK))
+	}
+	// The new points are searched apart, so the walk need only find the old ones' share.
+	share := float64(m.points()-m.result.Inserted) / float64(m.points())
+	m.result.List = max(int(share*float64(max(factor*gauge.List, least))), least*2/3)
+	return err
+}
+
 // linker picks the edges of one point from candidates whose full vectors it has seen, so
 // its prune is exact.
 type linker struct {
@@ -63,6 +76,18 @@ type linker struct {
 	results search.Results
 	buffer  []uint32
 	arena   arena
+	cache   ssd.NodeCache
+}
+
+// link picks the edges and the anchor of the new point at a place.
+func (l *linker) link(m *merger, place uint32) error {
+	if err := l.searchOld(m, m.base+place, m.added.rows.Row(place)); err != nil {
+		return err
+	}
+	l.searchNew(m.added.origins[place])
+	m.edges[place] = l.arena.copy(l.prune())
+	m.anchors[place] = l.nearestBelow(m.base + place)
+	return nil
 }
 
 func (l *linker) offer(number uint32, row []byte) {
@@ -74,9 +99,7 @@ func (l *linker) offer(number uint32, row []byte) {
 func (l *linker) searchOld(m *merger, number uint32, row []byte) error {
 	l.merger, l.row = m, row
 	l.numbers, l.places, l.rows = l.numbers[:0], l.places[:0], m.Space.Matrix(l.rows.Data[:0])
-	// A static build walks twice for each point, and by exact distances. This one walk by PQ
-	// codes must be longer to find as much.
-	return m.old.Candidates(row, m.Graph.BuildList*3/2, m.Dead, m.quantizer, m.oldCodes, func(slot uint32, row []byte) {
+	return m.old.Candidates(row, m.result.List, m.Dead, m.quantizer, m.oldCodes, &l.cache, func(slot uint32, row []byte) {
 		if slot != number {
 			l.offer(slot, row)
 		}

@@ -51,6 +51,7 @@ type Result struct {
 	LTI      *ssd.Files // nil if no point is left
 	Inserted int
 	Deleted  int
+	List     int // of the search for a new point's neighbours
 	Linked   int // unreachable nodes that were patched in
 	Phases   []Phase
 }
@@ -76,7 +77,8 @@ type merger struct {
 	decoder   *pq.Decoder
 	oldCodes  []byte
 	newCodes  []byte
-	reserved  []byte // holds oldCodes, if they were made afresh
+	sketches  []uint32 // of the new points, exact
+	reserved  []byte   // holds oldCodes, if they were made afresh
 
 	exits   exits      // from the delete phase
 	edges   [][]uint32 // from the insert phase: each new point's list

@@ -1,40 +1,46 @@
 package merge
 
 import (
-	"iter"
 	"slices"
 
 	"github.com/freshet/freshet/index/ssd"
 )
 
-// order returns the numbers of all points, the dead too, in the order of the new LTI. Old
+// order yields the numbers of all points, the dead too, in the order of the new LTI. Old
 // points keep their order, so that the old LTI is read from start to end. Each new point
 // follows its anchor, so that near points come to share a page with no pass to pack them.
-func (m *merger) order() iter.Seq[uint32] {
+type order struct {
+	followers []uint64 // anchor<<32 | number, sorted
+	stack     []uint32
+	old       uint32
+}
+
+func (m *merger) order() order {
 	followers := make([]uint64, len(m.anchors))
 	for i, anchor := range m.anchors {
 		followers[i] = uint64(anchor)<<32 | uint64(m.base+uint32(i))
 	}
 	slices.Sort(followers)
-	return func(yield func(uint32) bool) {
-		var stack []uint32
-		for slot := range m.base {
-			for stack = append(stack, slot); len(stack) > 0; {
-				number := stack[len(stack)-1]
-				if !yield(number) {
-					return
-				}
-				stack = appendPaired(stack[:len(stack)-1], followers, number)
-			}
-		}
+	return order{followers: followers}
+}
+
+// next may be called once for each point.
+func (o *order) next() (number uint32) {
+	if last := len(o.stack) - 1; last >= 0 {
+		number, o.stack = o.stack[last], o.stack[:last]
+	} else {
+		number = o.old
+		o.old++
 	}
+	o.stack = appendPaired(o.stack, o.followers, number)
+	return number
 }
 
 // renumber maps each point's number to its slot in the new LTI.
-func (m *merger) renumber(order iter.Seq[uint32]) []uint32 {
+func (m *merger) renumber(o order) []uint32 {
 	slots, next := make([]uint32, int(m.base)+m.result.Inserted), uint32(0)
-	for number := range order {
-		if number < m.base && m.Dead.Contains(number) {
+	for range slots {
+		if number := o.next(); number < m.base && m.Dead.Contains(number) {
 			slots[number] = ssd.Gone
 		} else {
 			slots[number] = next

@@ -25,7 +25,12 @@ func (m *merger) quantize(ctx context.Context) error {
 		}
 	}
 	m.decoder = pq.NewDecoder(m.quantizer)
-	return nil
+	size, scratch := m.decoder.Size(), make([][]float32, m.Threads)
+	m.sketches = make([]uint32, m.result.Inserted*size)
+	return parallel.For(ctx, m.result.Inserted, m.Threads, func(thread, i int) error {
+		scratch[thread] = m.decoder.Exact(m.sketches[i*size:], m.added.rows.Row(uint32(i)), scratch[thread])
+		return nil
+	})
 }
 
 // encodeAdditions returns the mean squared error.
@@ -115,7 +120,7 @@ func (m *merger) encodeOld(ctx context.Context) (err error) {
 }
 
 // batchSize is how many nodes a sequential pass holds at a time: a few megabytes of them.
-func (m *merger) batchSize() int { return max(4<<20/(m.Space.RowSize+4*m.Graph.Degree), 64*m.Threads) }
+func (m *merger) batchSize() int { return max(2<<20/(m.Space.RowSize+4*m.Graph.Degree), 64*m.Threads) }
 
 // code returns a point's code.
 func (m *merger) code(number uint32) []byte {

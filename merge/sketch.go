@@ -7,8 +7,9 @@ import (
 	"github.com/freshet/freshet/internal/vector"
 )
 
-// sketch holds a few points as vectors decoded from their PQ codes, so that they can
-// be compared without reading the disk. A point's place is its index in numbers.
+// sketch holds a few points, so that they can be compared without reading the disk: old ones as
+// decoded from their PQ codes, but new ones and the first exactly. A point's place is its index
+// in numbers.
 type sketch struct {
 	merger   *merger
 	numbers  []uint32
@@ -18,19 +19,26 @@ type sketch struct {
 	places   []uint32 // 0, 1, 2, …
 	suspects []uint32 // place 0, and those that have lately occluded a point
 	scores   []float32
+	floats   []float32
 	pruner   vamana.Pruner
 }
 
 // reset leaves one point, at place 0.
-func (s *sketch) reset(m *merger, number uint32) {
-	s.merger, s.suspects = m, append(s.suspects[:0], 0)
-	s.truncate(0)
-	s.add(number)
+func (s *sketch) reset(m *merger, number uint32, row []byte) {
+	s.merger, s.suspects, s.numbers = m, append(s.suspects[:0], 0), append(s.numbers[:0], number)
+	s.vectors = memory.Resize(s.vectors, m.decoder.Size())
+	s.floats = m.decoder.Exact(s.vectors, row, s.floats)
+	s.add()
 }
 
 func (s *sketch) add(numbers ...uint32) {
+	m := s.merger
 	for _, number := range numbers {
-		s.vectors = s.merger.decoder.Append(s.vectors, s.merger.code(number))
+		if size := m.decoder.Size(); number >= m.base {
+			s.vectors = append(s.vectors, m.sketches[int(number-m.base)*size:][:size]...)
+		} else {
+			s.vectors = m.decoder.Append(s.vectors, m.code(number))
+		}
 	}
 	s.numbers = append(s.numbers, numbers...)
 	s.rows = s.merger.decoder.Matrix(s.vectors)
@@ -88,14 +96,32 @@ func (s *sketch) lastIsOccluded() bool {
 	return place > 0
 }
 
-// prune appends to dst the neighbours that RobustPrune picks for place 0 from the rest.
-// Sketches are too coarse to overrule edges that were chosen exactly, so unless the merge
-// follows the paper to the letter, it drops no more than it must.
-func (s *sketch) prune(dst []uint32) []uint32 {
-	n := len(s.numbers)
-	places := s.pruner.RobustPrune(&s.rows, s.places[1:n], s.gaps(0, 1, n), s.merger.Graph)
-	if !s.merger.FullRepair {
-		places = s.pruner.Saturate(s.merger.Graph.Degree, n)
+// A gap between two sketches lacks the errors of two codes, and one from place 0 of only one.
+// And a stand-in was picked for seeming near, so it is likely farther than it seems. Gaps from
+// place 0 are scaled to make up for both, by factors that were chosen on churned GloVe vectors.
+const (
+	provenScale  = 0.92
+	standInScale = 1.03
+)
+
+// prune appends to dst the neighbours that place 0 keeps of the rest, of which all but the first
+// proven are stand-ins. Sketches are too coarse to overrule edges that were chosen exactly. So
+// unless the merge follows the paper to the letter, it drops no more than it must: the edges
+// that α = 1 keeps stay, and the nearest of the others fill the list.
+func (s *sketch) prune(dst []uint32, proven int) []uint32 {
+	n, graph := len(s.numbers), s.merger.Graph
+	gaps, places := s.gaps(0, 1, n), s.places[1:n]
+	if s.merger.FullRepair {
+		places = s.pruner.RobustPrune(&s.rows, places, gaps, graph)
+	} else {
+		for i := range gaps {
+			if gaps[i] *= provenScale; i >= proven {
+				gaps[i] *= standInScale / provenScale
+			}
+		}
+		graph.Alpha = 1
+		s.pruner.RobustPrune(&s.rows, places, gaps, graph)
+		places = s.pruner.Saturate(graph.Degree, n)
 	}
 	for _, place := range places {
 		dst = append(dst, s.numbers[place])

@@ -1,6 +1,7 @@
 package pq
 
 import (
+	"math"
 	"slices"
 	"unsafe"
 
@@ -17,47 +18,73 @@ import (
 type Decoder struct {
 	quantizer *Quantizer
 	space     *vector.Space
-	words     int      // for each part, whose centroids are padded with zeros to fill them
-	book      []uint32 // by part, centroid and word
+	words     int       // for each part, whose centroids are padded with zeros to fill them
+	book      []uint32  // by part, centroid and word
+	lows      []float32 // by dimension: what is byte 0
+	scale     float32
 }
 
 // NewDecoder lays out q's centroids for copying.
 func NewDecoder(q *Quantizer) *Decoder {
-	element, book := vector.Float32, q.book
+	d, element := &Decoder{quantizer: q}, vector.Float32
 	if q.space.Metric != vector.Dot {
-		element, book = vector.Uint8, toByteRange(book)
+		element = vector.Uint8
+		d.fitBytes()
 	}
-	d := &Decoder{quantizer: q, words: ((q.space.Dimension+q.parts-1)/q.parts*element.Width() + 3) / 4}
+	d.words = ((q.space.Dimension+q.parts-1)/q.parts*element.Width() + 3) / 4
 	d.space = vector.NewSpace(vector.Schema{Dimension: 4 * d.words * q.parts / element.Width(), Metric: vector.L2, Type: element})
 	d.book = make([]uint32, q.parts*centroids*d.words)
-	var centroid []float32
 	for j := range q.parts {
 		from, to := q.span(j)
 		for c := range centroids {
-			centroid = centroid[:0]
 			for i := from; i < to; i++ {
-				centroid = append(centroid, book[i*centroids+c])
+				d.put(d.book[(j*centroids+c)*d.words:], i-from, i, q.book[i*centroids+c])
 			}
-			_ = element.Pack(memory.Bytes(d.book[(j*centroids+c)*d.words:]), centroid) // all are in range
 		}
 	}
 	return d
 }
 
-// toByteRange shifts each dimension of a codebook, and scales all alike, to whole numbers
-// from 0 to 255.
-func toByteRange(book []float32) (scaled []float32) {
+// fitBytes shifts each dimension, and scales all alike, so that the centroids lie between 0 and
+// 255, with a margin for the points that lie beyond them.
+func (d *Decoder) fitBytes() {
 	var widest float32
-	for dimension := range slices.Chunk(book, centroids) {
+	for dimension := range slices.Chunk(d.quantizer.book, centroids) {
 		widest = max(widest, slices.Max(dimension)-slices.Min(dimension))
 	}
-	for dimension := range slices.Chunk(book, centroids) {
-		low := slices.Min(dimension)
-		for _, x := range dimension {
-			scaled = append(scaled, float32(int((x-low)/max(widest, 1e-30)*255+0.5)))
+	for dimension := range slices.Chunk(d.quantizer.book, centroids) {
+		d.lows = append(d.lows, (slices.Min(dimension)+slices.Max(dimension))/2-0.6*widest)
+	}
+	d.scale = 255 / max(1.2*widest, 1e-30)
+}
+
+// put stores x, of the given dimension, as an element of a part.
+func (d *Decoder) put(part []uint32, element, dimension int, x float32) {
+	if d.lows == nil {
+		part[element] = math.Float32bits(x)
+		return
+	}
+	memory.Bytes(part)[element] = byte(min(max(int((x-d.lows[dimension])*d.scale+0.5), 0), 255))
+}
+
+// Size returns the words in a sketch.
+func (d *Decoder) Size() int { return d.space.RowSize / 4 }
+
+// Exact fills in the sketch of a row, which has none of its code's error. It returns scratch.
+func (d *Decoder) Exact(sketch []uint32, row []byte, scratch []float32) []float32 {
+	q, scale := d.quantizer, float32(1)
+	if q.space.Metric == vector.Dot {
+		scale = q.space.InverseLength(row)
+	}
+	clear(sketch[:d.Size()])
+	scratch = q.prepare(scratch, row)
+	for j := range q.parts {
+		from, to := q.span(j)
+		for i, x := range scratch[from:to] {
+			d.put(sketch[j*d.words:], i, from+i, x*scale)
 		}
 	}
-	return scaled
+	return scratch
 }
 
 // Matrix views sketches from Append as rows.

@@ -2,10 +2,12 @@ package pq_test
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/freshet/freshet/index/pq"
 	"github.com/freshet/freshet/internal/fixture"
+	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/vector"
 )
 
@@ -51,6 +53,15 @@ func TestEstimatesFollowTrueDistances(t *testing.T) {
 				decoded = decoder.Append(decoded, codes[i*q.CodeSize():])
 			}
 			sketches, gaps := decoder.Matrix(decoded), rows.Gaps(query, slots, out())
+			exact := make([]uint32, n*decoder.Size())
+			for i := range n {
+				decoder.Exact(exact[i*decoder.Size():], rows.Row(uint32(i)), nil)
+			}
+			// The two kinds are compared with each other, so a point's own code must be its nearest.
+			fine, own := decoder.Matrix(exact), sketches.Gaps(memory.Bytes(exact[700*decoder.Size():]), slots, out())
+			if fit := correlation(fine.Gaps(fine.Row(700), slots, out()), gaps); !(fit > 0.995) || own[700] != slices.Min(own) {
+				t.Errorf("%s in %d parts: exact sketches correlate at %.4f, and one is %v from its code", metric, parts, fit, own[700])
+			}
 			for name, fit := range map[string]float64{
 				"distances": correlation(scorer.Distances(codes, slots, out()), rows.Distances(query, slots, out())),
 				"gaps":      correlation(scorer.Gaps(codes, slots, out()), gaps),

@@ -178,14 +178,18 @@ type Node struct {
 // Read reads one node into n, whose slices are valid until it is next read into.
 func (l *LTI) Read(slot uint32, n *Node) error {
 	n.buffer = memory.Resize(n.buffer, l.nodeSize)
-	if err := l.nodes.Fill(n.buffer, l.offset(slot)); err != nil {
-		return err
-	}
-	if err := l.check(slot, n.buffer); err != nil {
+	if err := l.readNode(slot, n.buffer); err != nil {
 		return err
 	}
 	n.Row, n.Neighbors = l.row(n.buffer), node(n.buffer).neighbors()
 	return nil
+}
+
+func (l *LTI) readNode(slot uint32, n node) error {
+	if err := l.nodes.Fill(n, l.offset(slot)); err != nil {
+		return err
+	}
+	return l.check(slot, n)
 }
 
 func (l *LTI) check(slot uint32, n node) error { return l.blame(slot, l.verify(slot, n)) }

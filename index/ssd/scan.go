@@ -11,12 +11,12 @@ const deeper = 8
 func (s *searcher) scan(list int) error {
 	s.walk.Start(deeper*list, deeper*list, 0, s.dead)
 	vamana.Scan(0, s.lti.count, s.dead, &s.slots, func(slots []uint32) { s.walk.Offer(s.score(slots)) })
-	s.scanning, s.overshoot = true, 0
+	s.scanning, s.overshoot, s.inFlight = true, 0, 1
 	for i := 0; i < s.walk.Len(); {
 		if i >= list && (s.out == nil || s.walk.At(i).Distance-s.overshoot > s.out.Bound()) {
 			break
 		}
-		for s.beam = s.beam[:0]; len(s.beam) < s.width(list) && i < s.walk.Len(); i++ {
+		for s.beam = s.beam[:0]; len(s.beam) < s.depth(list) && i < s.walk.Len(); i++ {
 			s.beam = append(s.beam, s.walk.At(i))
 		}
 		if err := s.fetch(s.beam); err != nil {

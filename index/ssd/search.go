@@ -6,7 +6,6 @@ import (
 	"io"
 	"math"
 	"runtime/debug"
-	"slices"
 	"sync"
 
 	"github.com/freshet/freshet/index/fresh"
@@ -44,16 +43,17 @@ type searcher struct {
 	// Exactly one of these is set. A search for candidates walks by Gaps.
 	out   *search.Results
 	visit func(slot uint32, row []byte)
+	cache *NodeCache // with visit
 
-	node    Node
-	batch   disk.Batch
-	blocks  []int
-	offsets []int64
-	pending []uint32 // neighbours of the beam
-	found   int      // live nodes that were read
-	slots   [vamana.ScanBlock]uint32
-	scores  []float32
-	one     [1]float32
+	node     Node
+	queue    disk.Queue
+	asked    []uint32 // for each read so far, the node that it was for
+	inFlight int      // the most reads that may be
+	pending  []uint32 // neighbours of the beam
+	found    int      // live nodes that were read
+	slots    [vamana.ScanBlock]uint32
+	scores   []float32
+	one      [1]float32
 
 	scanning  bool
 	overshoot float32
@@ -66,6 +66,8 @@ func (l *LTI) searcher(query []byte, dead *fresh.DeleteList, q *pq.Quantizer, co
 	s := searchers.Get().(*searcher)
 	s.lti, s.codes, s.dead, s.query, s.found, s.scanning = l, codes, dead, query, 0, false
 	s.scorer.Reset(q, query)
+	s.queue.Reset(l.pages, l.blockSize)
+	s.asked = s.asked[:0]
 	s.read.Reset(vamana.MaxSlots)
 	if l.pages.Mode == disk.Direct {
 		s.met.Reset(vamana.MaxSlots) // beside a read, a bitset saves nothing worth its memory
@@ -76,7 +78,8 @@ func (l *LTI) searcher(query []byte, dead *fresh.DeleteList, q *pq.Quantizer, co
 }
 
 func (s *searcher) release() {
-	s.lti, s.codes, s.dead, s.query, s.out, s.visit = nil, nil, nil, nil, nil, nil
+	s.queue.Reset(nil, 0)
+	s.lti, s.codes, s.dead, s.query, s.out, s.visit, s.cache = nil, nil, nil, nil, nil, nil, nil
 	searchers.Put(s)
 }
 
@@ -111,11 +114,11 @@ func (l *LTI) Search(q *search.Query, dead *fresh.DeleteList, out *search.Result
 // whose row is valid only during the call. It steers by the given codes, so that a merge
 // can use a quantizer that it has just trained.
 func (l *LTI) Candidates(row []byte, list int, dead *fresh.DeleteList, q *pq.Quantizer, codes []byte,
-	visit func(slot uint32, row []byte),
+	cache *NodeCache, visit func(slot uint32, row []byte),
 ) error {
 	s := l.searcher(row, dead, q, codes)
 	defer s.release()
-	s.visit = visit
+	s.visit, s.cache = visit, cache
 	// A walk also finds far candidates, for long edges, so scan only where it finds little.
 	if err := s.greedy(list, list/2+1, 4*list); err != nil || s.found >= min(list/2, l.count-dead.Len()) {
 		return err
@@ -127,19 +130,13 @@ func (s *searcher) greedy(list, ties, detours int) error {
 	s.walk.Start(list, ties, detours, s.dead)
 	entries, distances := s.score(s.lti.entries)
 	s.walk.Enter(entries, distances, &s.met)
-	return s.walk.GreedySearch(s, s.width(list))
-}
-
-// width is the size of the beam. Reads that are in flight together hide each other's
-// latency, but the later ones are chosen blind, which a short search can least afford.
-func (s *searcher) width(list int) int {
 	switch {
+	case s.paged():
+		return s.walkBlocks(list)
 	case s.out == nil:
-		return vamana.Width(list)
-	case !s.lti.pages.Overlaps():
-		return 1
+		return s.walk.GreedySearch(s, vamana.Width(list))
 	}
-	return min(max(list/12, 2), 8)
+	return s.walk.GreedySearch(s, 1)
 }
 
 // Expand implements vamana.Expander.
@@ -152,7 +149,11 @@ func (s *searcher) Expand(beam []vamana.Candidate) ([]uint32, []float32, error) 
 }
 
 // Expect implements vamana.Expander. A page is too dear to read on a guess.
-func (s *searcher) Expect([]uint32) {}
+func (s *searcher) Expect(slots []uint32) {
+	if s.cache != nil {
+		s.cache.expect(s.lti, slots)
+	}
+}
 
 func (s *searcher) score(slots []uint32) ([]uint32, []float32) {
 	s.scores = memory.Resize(s.scores, len(slots))
@@ -166,7 +167,7 @@ func (s *searcher) score(slots []uint32) ([]uint32, []float32) {
 // fetch reads and ranks a beam, and leaves the edges to follow in pending.
 func (s *searcher) fetch(beam []vamana.Candidate) error {
 	s.pending = s.pending[:0]
-	if s.out != nil && s.lti.pages.Mode == disk.Direct {
+	if s.paged() {
 		return s.fetchBlocks(beam)
 	}
 	for _, c := range beam {
@@ -185,55 +186,16 @@ func (s *searcher) fetch(beam []vamana.Candidate) error {
 
 func (s *searcher) fetchNode(slot uint32) (node, error) {
 	l := s.lti
-	if s.out != nil {
-		s.out.Reads += l.blockSize / pageSize
+	if s.cache != nil {
+		return s.cache.read(l, slot)
 	}
+	s.out.Reads += l.blockSize / pageSize
 	if l.pages.Mapping != nil {
 		n := l.mapped(slot)
 		return n, l.check(slot, n)
 	}
 	err := l.Read(slot, &s.node)
 	return s.node.buffer, err
-}
-
-// fetchBlocks makes the most of each read. A block holds near points, so it ranks them all,
-// and follows the edges of each that would have a place in the list.
-func (s *searcher) fetchBlocks(beam []vamana.Candidate) error {
-	l := s.lti
-	s.blocks, s.offsets = s.blocks[:0], s.offsets[:0]
-	for _, c := range beam {
-		if block := l.block(c.Slot); s.read.Add(uint32(block)) {
-			s.blocks, s.offsets = append(s.blocks, block), append(s.offsets, l.blockOffset(block))
-		}
-	}
-	data, err := s.batch.Read(l.pages, s.offsets, l.blockSize)
-	if err != nil {
-		return l.readError(err)
-	}
-	s.out.Reads += len(data) / pageSize
-	for i, block := range s.blocks {
-		from, to := l.slots(block)
-		for slot := from; slot < to; slot++ {
-			n := node(data[i*l.blockSize+int(slot-from)*l.nodeSize:][:l.nodeSize])
-			if err := l.check(slot, n); err != nil {
-				return err
-			}
-			s.met.Add(slot)
-			if s.rank(slot, n) < s.walk.Bound() && !slices.Contains(s.avoid, slot) || inBeam(beam, slot) {
-				s.pending = append(s.pending, n.neighbors()...)
-			}
-		}
-	}
-	return nil
-}
-
-func inBeam(beam []vamana.Candidate, slot uint32) bool {
-	for _, c := range beam {
-		if c.Slot == slot {
-			return true
-		}
-	}
-	return false
 }
 
 // rank passes on a node that was read, if it is alive. For a search it returns the node's

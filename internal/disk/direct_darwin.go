@@ -19,6 +19,7 @@ func openDirect(path string) (*os.File, error) {
 // macOS has no io_uring.
 type ring struct{}
 
-func ringWorks() bool                                     { return false }
-func newRing() (*ring, error)                             { return nil, errors.ErrUnsupported }
-func (*ring) read(int, []byte, []int64, int, []bool) bool { return false }
+func ringWorks() bool                     { return false }
+func newRing() (*ring, error)             { return nil, errors.ErrUnsupported }
+func (*ring) add(int, int, int64, []byte) {}
+func (*ring) await(int) (int, bool)       { return 0, false }

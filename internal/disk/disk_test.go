@@ -9,7 +9,7 @@ import (
 	"github.com/freshet/freshet/internal/vfs"
 )
 
-func TestBatchReadsWithAndWithoutTheRing(t *testing.T) {
+func TestQueueReadsWithAndWithoutTheRing(t *testing.T) {
 	dir, data := vfs.Disk(t.TempDir()), make([]byte, 64*PageSize)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
 	if err := os.WriteFile(dir.Path("pages"), data, 0o644); err != nil {
@@ -27,19 +27,26 @@ func TestBatchReadsWithAndWithoutTheRing(t *testing.T) {
 	defer f.Close()
 	for _, f.ring = range []bool{f.ring, false} {
 		t.Log(f.Access())
-		var batch Batch
+		var queue Queue
 		r := rand.New(rand.NewPCG(1, 0))
-		for range 100 {
-			size, offsets, want := PageSize<<r.IntN(2), make([]int64, 1+r.IntN(MaxBatch)), []byte(nil)
-			for i := range offsets {
-				offsets[i] = int64(r.IntN(63) * PageSize)
-				want = append(want, data[offsets[i]:][:size]...)
-			}
-			if got, err := batch.Read(f, offsets, size); err != nil || !bytes.Equal(got, want) {
-				t.Fatalf("%s: wrong bytes at %v: %v", f.Access(), offsets, err)
+		for range 30 {
+			size, offsets := PageSize<<r.IntN(2), []int(nil)
+			queue.Reset(f, size) // with reads of the last round in flight
+			for range 100 {
+				if len(offsets) == 0 || len(offsets) < MaxQueue && r.IntN(3) > 0 {
+					offsets = append(offsets, r.IntN(63)*PageSize)
+					queue.Add(int64(offsets[len(offsets)-1]))
+					continue
+				}
+				if got, err := queue.Take(); err != nil || !bytes.Equal(got, data[offsets[0]:][:size]) {
+					t.Fatalf("%s: wrong bytes at %d: %v", f.Access(), offsets[0], err)
+				}
+				offsets = offsets[1:]
 			}
 		}
-		if _, err := batch.Read(f, []int64{0, int64(len(data))}, PageSize); err == nil {
+		queue.Reset(f, PageSize)
+		queue.Add(int64(len(data)))
+		if _, err := queue.Take(); err == nil {
 			t.Errorf("%s: a read past the end succeeded", f.Access())
 		}
 	}

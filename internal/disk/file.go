@@ -103,7 +103,7 @@ func (f *File) Access() string {
 	return "cached, pread"
 }
 
-// Overlaps says whether the reads of a Batch are in flight together.
+// Overlaps says whether the reads of a Queue are in flight together.
 func (f *File) Overlaps() bool { return f.ring }
 
 // ReadAt fills b, which with offset must be aligned to PageSize.

@@ -2,9 +2,11 @@ package disk
 
 import (
 	"errors"
+	"math"
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -46,12 +48,16 @@ type completion struct {
 	_        uint32
 }
 
-// ring is an io_uring instance that is empty between calls to read.
+// ring is an io_uring instance. Each read in flight has a place of its own.
 type ring struct {
 	fd                     uintptr
 	sqTail, cqHead, cqTail *uint32
 	submissions            []submission
 	completions            []completion
+
+	unsent  int
+	results [MaxQueue]int32 // by place: the bytes read, an error number, or inFlight
+	slow    int             // waits since polling last ended one
 }
 
 // ringWorks is false on old kernels and under the seccomp profile of most containers.
@@ -62,7 +68,7 @@ var ringWorks = sync.OnceValue(func() bool {
 
 func newRing() (*ring, error) {
 	var p ringParams
-	fd, _, errno := unix.Syscall(unix.SYS_IO_URING_SETUP, MaxBatch, uintptr(unsafe.Pointer(&p)), 0)
+	fd, _, errno := unix.Syscall(unix.SYS_IO_URING_SETUP, MaxQueue, uintptr(unsafe.Pointer(&p)), 0)
 	if errno != 0 {
 		return nil, errno
 	}
@@ -93,47 +99,74 @@ func newRing() (*ring, error) {
 	return r, nil
 }
 
-// abandoned keeps alive the buffers of broken rings, to which the kernel may yet write.
-var abandoned sync.Map
+const (
+	inFlight = math.MinInt32
+	// Putting a thread to sleep and waking it takes about as long as a fast disk's read. So a
+	// wait first polls for this long, and lets other goroutines run, unless that keeps failing.
+	pollTime = 150 * time.Microsecond
+	patience = 8
+)
 
-// read waits for all its reads, and sets done for those that were whole. If it returns
-// false, neither the ring nor the buffer may be used again.
-func (r *ring) read(fd int, buffer []byte, offsets []int64, size int, done []bool) bool {
-	defer runtime.KeepAlive(r)
+func (r *ring) add(place, fd int, offset int64, buffer []byte) {
 	tail := atomic.LoadUint32(r.sqTail)
-	for i, offset := range offsets {
-		r.submissions[int(tail)&(len(r.submissions)-1)] = submission{
-			opcode: opRead, fd: int32(fd), offset: uint64(offset), length: uint32(size), userData: uint64(i),
-			address: uint64(uintptr(unsafe.Pointer(&buffer[i*size]))),
-		}
-		tail++
+	r.submissions[int(tail)&(len(r.submissions)-1)] = submission{
+		opcode: opRead, fd: int32(fd), offset: uint64(offset), length: uint32(len(buffer)), userData: uint64(place),
+		address: uint64(uintptr(unsafe.Pointer(&buffer[0]))),
 	}
-	atomic.StoreUint32(r.sqTail, tail)
+	atomic.StoreUint32(r.sqTail, tail+1)
+	r.results[place] = inFlight
+	r.unsent++
+}
 
-	for unsent, waiting := len(offsets), len(offsets); waiting > 0; {
-		awaited := waiting
-		if unsent > 0 {
-			awaited = 0
+// await starts the reads that were added, and returns the result of one. If it returns false,
+// neither the ring nor its buffers may be used again.
+func (r *ring) await(place int) (n int, ok bool) {
+	defer runtime.KeepAlive(r)
+	for r.unsent > 0 {
+		if !r.enter(0) {
+			return 0, false
 		}
-		sent, _, errno := unix.Syscall6(unix.SYS_IO_URING_ENTER, r.fd, uintptr(unsent), uintptr(awaited), enterGetEvents, 0, 0)
-		if errno == 0 {
-			unsent -= int(sent)
-		} else if errno != unix.EINTR {
-			abandoned.Store(&buffer[0], nil)
-			return false
-		}
-		if awaited == 0 {
-			// Go leaves a processor to a thread in a system call for longer than a read takes,
-			// so other searches must get their own reads under way before this one waits.
-			runtime.Gosched()
-		}
-		head := atomic.LoadUint32(r.cqHead)
-		for ; head != atomic.LoadUint32(r.cqTail); head++ {
-			c := r.completions[int(head)&(len(r.completions)-1)]
-			done[c.userData] = int(c.result) == size
-			waiting--
-		}
-		atomic.StoreUint32(r.cqHead, head)
 	}
-	return true
+	if !r.finished(place) {
+		r.poll(place)
+	}
+	for !r.finished(place) {
+		if !r.enter(1) {
+			return 0, false
+		}
+	}
+	return int(r.results[place]), true
+}
+
+// poll yields at least once. Go leaves a processor to a thread in a system call for longer than
+// a read takes, so other searches must get their own reads under way before this one sleeps.
+func (r *ring) poll(place int) {
+	runtime.Gosched()
+	if r.slow++; r.slow > patience && r.slow%(8*patience) != 0 {
+		return
+	}
+	for start := time.Now(); time.Since(start) < pollTime; runtime.Gosched() {
+		if r.finished(place) {
+			r.slow = 0
+			return
+		}
+	}
+}
+
+// enter sends what is unsent, and sleeps until so many reads have finished.
+func (r *ring) enter(awaited uintptr) bool {
+	sent, _, errno := unix.Syscall6(unix.SYS_IO_URING_ENTER, r.fd, uintptr(r.unsent), awaited, enterGetEvents, 0, 0)
+	if errno == 0 {
+		r.unsent -= int(sent)
+	}
+	return errno == 0 || errno == unix.EINTR
+}
+
+func (r *ring) finished(place int) bool {
+	for head := atomic.LoadUint32(r.cqHead); head != atomic.LoadUint32(r.cqTail); head++ {
+		c := r.completions[int(head)&(len(r.completions)-1)]
+		r.results[c.userData] = c.result
+		atomic.StoreUint32(r.cqHead, head+1)
+	}
+	return r.results[place] != inFlight
 }

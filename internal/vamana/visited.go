@@ -2,8 +2,8 @@ package vamana
 
 import "github.com/freshet/freshet/internal/memory"
 
-// denseLimit is the largest graph that gets a bitset, which then takes 512 KiB.
-const denseLimit = 1 << 22
+// denseLimit is the largest graph that gets a bitset, which then takes 2 MiB.
+const denseLimit = 1 << 24
 
 // Visited is the set of nodes that one search has met. Small graphs get a bitset, which is
 // faster; large ones a hash table, whose size follows the search and not the graph.

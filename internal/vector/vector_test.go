@@ -85,3 +85,19 @@ func TestRoughRowsEstimateDistancesAndGaps(t *testing.T) {
 		}
 	}
 }
+
+func TestATourVisitsEachRowOnceInShortSteps(t *testing.T) {
+	const n = 2000
+	rows := fixture.Table(fixture.Space(16, vector.L2, vector.Float32), 0, n).Rows()
+	length := func(slots []uint32) (sum float32) {
+		for i := range n - 1 {
+			sum += rows.Gaps(rows.Row(slots[i]), slots[i+1:i+2], make([]float32, 1))[0]
+		}
+		return sum
+	}
+	tour := rows.Tour(n)
+	stored := slices.Compact(slices.Sorted(slices.Values(tour)))
+	if len(stored) != n || stored[n-1] != n-1 || length(tour) > 0.7*length(stored) {
+		t.Errorf("a tour of %d rows has the length %v, against %v as they are stored", len(stored), length(tour), length(stored))
+	}
+}
