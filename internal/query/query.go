@@ -33,8 +33,9 @@ type Service struct {
 	current    current
 	// tried says that the first snapshot has loaded, or that there is none. Until then, other
 	// replicas are left to answer.
-	tried func()
-	conn  atomic.Pointer[nats.Conn] // once subscribed
+	tried  func()
+	conn   atomic.Pointer[nats.Conn] // once subscribed
+	outbox outbox
 	limits
 }
 

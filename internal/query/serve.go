@@ -158,7 +158,7 @@ func (s *Service) dispatch(conn *nats.Conn, e *endpoint, r micro.Request) {
 			err = c.fits(len(reply))
 		}
 		if err == nil {
-			err = conn.Publish(to, reply)
+			err = s.outbox.send(conn, to, reply)
 		}
 		if err != nil {
 			e.refuse(conn, to, err)
