@@ -19,6 +19,7 @@ import (
 	"github.com/freshet/freshet/internal/points"
 	"github.com/freshet/freshet/internal/search"
 	"github.com/freshet/freshet/internal/vfs"
+	"github.com/freshet/freshet/offsets"
 )
 
 // never is a size that no index reaches.
@@ -39,7 +40,7 @@ type local struct {
 func openLocal(ctx context.Context, d *dataset, dir string, options engine.Options) (*local, error) {
 	m, err := manifest.Read(vfs.Disk(dir))
 	if errors.Is(err, fs.ErrNotExist) {
-		m, err = manifest.New("vectors", "0/1", d.space.Schema), nil
+		m, err = manifest.New("vectors", offsets.Shard{Count: 1}, d.space.Schema), nil
 	}
 	if err != nil {
 		return nil, err

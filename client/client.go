@@ -14,11 +14,16 @@ import (
 	"github.com/nats-io/nats.go/micro"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/freshet/freshet/internal/ask"
 	"github.com/freshet/freshet/internal/wire"
 )
 
 // defaultTimeout applies to a request whose context has no deadline.
 const defaultTimeout = 30 * time.Second
+
+// lostAfter is longer than a query process waits by default. A request that has had no reply by
+// then has most likely gone down with a process or a NATS server, and is sent again.
+const lostAfter = 5 * time.Second
 
 // Config says where an index is. The zero value suits `freshet dev`.
 type Config struct {
@@ -91,7 +96,7 @@ func (c *Client) connection() (conn *nats.Conn, err error) {
 
 // Error is a request that was refused. Code is 400 for a bad request, 404 for an unknown ID,
 // 413 for a request or reply that is too large, 503 or 504 for one that may succeed later,
-// and 500 for a fault of the service.
+// 409 for query processes that disagree, and 500 for a fault of the service.
 type Error struct {
 	Code    int
 	Message string
@@ -101,7 +106,7 @@ func (e *Error) Error() string { return e.Message }
 
 func badRequest(err error) error { return &Error{http.StatusBadRequest, err.Error()} }
 
-func (c *Client) request(ctx context.Context, endpoint string, body []byte) ([]byte, error) {
+func (c *Client) request(ctx context.Context, endpoint string, body []byte, silence time.Duration) ([]byte, error) {
 	conn, err := c.connection()
 	if err != nil {
 		return nil, err
@@ -111,7 +116,7 @@ func (c *Client) request(ctx context.Context, endpoint string, body []byte) ([]b
 		ctx, cancel = context.WithTimeout(ctx, defaultTimeout)
 		defer cancel()
 	}
-	reply, err := conn.RequestWithContext(ctx, wire.Subject(c.config.Index, endpoint), body)
+	reply, err := ask.Request(ctx, conn, wire.Subject(c.config.Index, endpoint), body, silence)
 	switch {
 	case errors.Is(err, nats.ErrNoResponders):
 		return nil, &Error{http.StatusServiceUnavailable, fmt.Sprintf("no query process serves the index %q", c.config.Index)}

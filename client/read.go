@@ -25,6 +25,8 @@ type Search struct {
 	MaxDistance *float32
 	// Exact scans every point.
 	Exact bool
+	// AllowPartial takes the hits of the shards that answer, where a missing one would be an error.
+	AllowPartial bool
 	// These add to the result.
 	WithVector, WithAttributes, WithStats bool
 	Consistency                           Consistency
@@ -50,6 +52,8 @@ type Result struct {
 	Stats *Stats `json:"stats,omitempty"`
 	// Stale says that the service is behind the topic, or cannot tell.
 	Stale bool `json:"stale,omitempty"`
+	// Partial says that a shard is missing from the hits.
+	Partial bool `json:"partial,omitempty"`
 }
 
 // Stats is the work that a search took.
@@ -86,6 +90,7 @@ func (c *Client) search(ctx context.Context, s Search, rows int) ([]*Result, err
 	if err != nil {
 		return nil, err
 	}
+	freshness.AllowPartial = s.AllowPartial
 	request := wire.Search{
 		Freshness: freshness, Vector: s.Vector, Rows: rows, ID: []byte(s.ID), K: s.K, List: s.SearchList, MaxDistance: s.MaxDistance,
 		Exact: s.Exact, WithAttributes: s.WithAttributes, WithVector: s.WithVector, WithStats: s.WithStats,
@@ -101,7 +106,11 @@ func (c *Client) search(ctx context.Context, s Search, rows int) ([]*Result, err
 	if err != nil {
 		return nil, badRequest(err)
 	}
-	if body, err = c.request(ctx, "search", body); err != nil {
+	silence := lostAfter
+	if s.Exact {
+		silence = 0 // a scan may well take longer
+	}
+	if body, err = c.request(ctx, "search", body, silence); err != nil {
 		return nil, err
 	}
 	var reply wire.Reply
@@ -110,7 +119,7 @@ func (c *Client) search(ctx context.Context, s Search, rows int) ([]*Result, err
 		if body, err = reply.ParseBinaryHits(body); err != nil {
 			return nil, err
 		}
-		results[i] = &Result{Hits: make([]Hit, len(reply.Points)), Stats: (*Stats)(reply.Stats), Stale: reply.Stale}
+		results[i] = &Result{Hits: make([]Hit, len(reply.Points)), Stats: (*Stats)(reply.Stats), Stale: reply.Stale, Partial: reply.Partial}
 		for j, p := range reply.Points {
 			results[i].Hits[j] = Hit{Point{string(p.ID), p.Vector, p.Attributes}, p.Distance}
 		}
@@ -153,7 +162,7 @@ func (c *Client) Status(ctx context.Context, consistency Consistency) (*Status, 
 }
 
 func (c *Client) requestJSON(ctx context.Context, endpoint string, body []byte, reply any) error {
-	body, err := c.request(ctx, endpoint, body)
+	body, err := c.request(ctx, endpoint, body, lostAfter)
 	if err != nil {
 		return err
 	}

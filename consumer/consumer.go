@@ -102,6 +102,9 @@ func (c *Consumer) run(ctx context.Context) error {
 	if err := log.Continues(c.options.TopicID, c.options.From); err != nil {
 		return err
 	}
+	if err := log.Divides(c.topic.shard, c.options.From); err != nil {
+		return err
+	}
 	c.health.Store(&Health{Log: log, Due: log.Ends})
 	client, err := kgo.NewClient(append(slices.Clip(c.topic.options),
 		kgo.ConsumePartitions(c.partitions(0, &log)),
@@ -129,6 +132,9 @@ func (c *Consumer) run(ctx context.Context) error {
 func (c *Consumer) partitions(first int, log *Log) map[string]map[int32]kgo.Offset {
 	starts := map[int32]kgo.Offset{}
 	for i := first; i < len(log.Starts); i++ {
+		if !c.topic.shard.Owns(i) {
+			continue
+		}
 		p := c.options.From.Of(i)
 		if p.Last != 0 && p.Next > log.Starts[i] {
 			p.Next--
@@ -159,6 +165,9 @@ func (c *Consumer) watch(ctx context.Context, client *kgo.Client) error {
 			continue
 		}
 		if err := sameTopic(c.options.TopicID, log.ID); err != nil {
+			return err
+		}
+		if err := log.Divides(c.topic.shard, c.options.From); err != nil {
 			return err
 		}
 		if last.Err != nil {

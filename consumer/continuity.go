@@ -49,3 +49,18 @@ func (l *Log) Continues(topicID string, positions offsets.Positions) error {
 	}
 	return nil
 }
+
+// Divides checks that the log gives each shard a partition, and has gained none since it was
+// read up to the given positions. New partitions move IDs, and no shard can order one ID's events
+// against those that another has.
+func (l *Log) Divides(shard offsets.Shard, positions offsets.Positions) error {
+	switch {
+	case shard.Whole():
+	case len(l.Ends) < shard.Count:
+		return fmt.Errorf("FRESHET_SHARD is %v, and the topic has only %d partitions; each shard needs one", shard, len(l.Ends))
+	case positions != nil && len(l.Ends) > len(positions):
+		return fmt.Errorf("the topic had %d partitions and has %d, which moves IDs between shards; to reshard, export each shard, load"+
+			" that into a new topic, and replay it into new data directories (see docs/scaling.md)", len(positions), len(l.Ends))
+	}
+	return nil
+}

@@ -13,13 +13,17 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 	"golang.org/x/time/rate"
+
+	"github.com/freshet/freshet/offsets"
 )
 
 const describeTimeout = 2 * time.Second
 
-// Topic is one topic of a Kafka cluster. It is safe for concurrent use.
+// Topic is one shard of a Kafka topic, to which other shards' partitions look empty. It is
+// safe for concurrent use.
 type Topic struct {
 	name    string
+	shard   offsets.Shard
 	options []kgo.Opt
 	client  *kgo.Client
 	dials   dials
@@ -27,10 +31,10 @@ type Topic struct {
 }
 
 // Connect returns at once; connections are made when they are needed.
-func Connect(name string, options ...kgo.Opt) (t *Topic, err error) {
+func Connect(name string, shard offsets.Shard, options ...kgo.Opt) (t *Topic, err error) {
 	// The client must soon learn of a partition that was added, or a broker that is back.
 	backoff := func(tries int) time.Duration { return min(time.Duration(tries)*100*time.Millisecond, time.Second) }
-	t = &Topic{name: name, options: append(slices.Clip(options), kgo.MetadataMinAge(100*time.Millisecond), kgo.RetryBackoffFn(backoff))}
+	t = &Topic{name: name, shard: shard, options: append(slices.Clip(options), kgo.MetadataMinAge(100*time.Millisecond), kgo.RetryBackoffFn(backoff))}
 	t.client, err = kgo.NewClient(append(slices.Clip(t.options), kgo.WithHooks(&t.dials))...)
 	return t, err
 }
@@ -98,10 +102,18 @@ func (t *Topic) Ends(ctx context.Context) (log Log, err error) {
 func (t *Topic) list(ctx context.Context, partitions int, timestamp int64) ([]int64, error) {
 	topic := kmsg.NewListOffsetsRequestTopic()
 	topic.Topic = t.name
+	listed := make([]int64, partitions)
 	for i := range partitions {
+		if !t.shard.Owns(i) {
+			continue
+		}
+		listed[i] = -1
 		partition := kmsg.NewListOffsetsRequestTopicPartition()
 		partition.Partition, partition.Timestamp = int32(i), timestamp
 		topic.Partitions = append(topic.Partitions, partition)
+	}
+	if partitions > 0 && len(topic.Partitions) == 0 {
+		return listed, nil // Divides tells of this
 	}
 	request := kmsg.NewPtrListOffsetsRequest()
 	request.Topics = append(request.Topics, topic)
@@ -109,7 +121,6 @@ func (t *Topic) list(ctx context.Context, partitions int, timestamp int64) ([]in
 	if err != nil {
 		return nil, fmt.Errorf("list the offsets of topic %s: %w", t.name, err)
 	}
-	listed := slices.Repeat([]int64{-1}, partitions)
 	for _, topic := range response.Topics {
 		for _, p := range topic.Partitions {
 			if err := kerr.ErrorForCode(p.ErrorCode); err != nil {

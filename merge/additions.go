@@ -19,6 +19,12 @@ type origin struct{ temp, slot uint32 }
 
 func gather(in Input) *additions {
 	a := &additions{table: points.NewTable(in.Space)}
+	live := 0
+	for _, temp := range in.Temps {
+		live += temp.Index.Len() - temp.Dead.Len()
+	}
+	a.table.Expect(live)
+	a.origins = make([]origin, 0, live)
 	for t, temp := range in.Temps {
 		source := temp.Index.Points()
 		rows, places := source.Rows(), make([]uint32, temp.Index.Len())

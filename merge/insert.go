@@ -16,9 +16,6 @@ import (
 // insertPhase picks each new point's edges, and collects the edges back to it in Δ.
 func (m *merger) insertPhase(ctx context.Context) error {
 	n := m.result.Inserted
-	if err := parallel.For(ctx, 1, 1, func(int, int) error { return m.chooseList(ctx) }); err != nil {
-		return err
-	}
 	m.edges, m.anchors = make([][]uint32, n), make([]uint32, n)
 	// Near points walk through the same nodes, so they are linked one after another.
 	linkers, tour := make([]linker, m.Threads), m.added.rows.Tour(n)

@@ -78,7 +78,7 @@ type merger struct {
 	oldCodes  []byte
 	newCodes  []byte
 	sketches  []uint32 // of the new points, exact
-	reserved  []byte   // holds oldCodes, if they were made afresh
+	reserved  []byte   // holds oldCodes, if their size has changed
 
 	exits   exits      // from the delete phase
 	edges   [][]uint32 // from the insert phase: each new point's list

@@ -13,6 +13,10 @@ import (
 // has doubled, when the new points fit the old one half as well as its own sample did, or
 // when another code size is asked for.
 func (m *merger) quantize(ctx context.Context) error {
+	// This searches the old LTI by its own codes, which training overwrites.
+	if err := parallel.Do(ctx, func() error { return m.chooseList(ctx) }); err != nil {
+		return err
+	}
 	m.quantizer, m.oldCodes = m.old.Codes()
 	loss, err := m.encodeAdditions(ctx)
 	if err != nil {
@@ -93,10 +97,13 @@ func (m *merger) appendRow(dst []byte, number uint32) ([]byte, error) {
 // insert phase walks through them.
 func (m *merger) encodeOld(ctx context.Context) (err error) {
 	size := m.quantizer.CodeSize()
-	if m.reserved, err = memory.Reserve(m.old.Len() * size); err != nil {
-		return err
+	// The merge opened the LTI for itself, so the new codes can take the place of the old.
+	if len(m.oldCodes) != m.old.Len()*size {
+		if m.reserved, err = memory.Reserve(m.old.Len() * size); err != nil {
+			return err
+		}
+		m.oldCodes = m.reserved
 	}
-	m.oldCodes = m.reserved
 	cursor, encoders := m.old.Cursor(), make([]pq.Encoder, m.Threads)
 	rows := m.Space.Matrix(nil)
 	for start := 0; start < m.old.Len(); start += rows.Len() {

@@ -70,9 +70,11 @@ func (m *merger) patchPhase(ctx context.Context) error {
 		done += len(written)
 		m.report("patch", float64(done)/float64(m.points()))
 	}
-	files, linked, err := w.Finish()
-	m.result.LTI, m.result.Linked = &files, linked
-	return err
+	m.result.LTI = new(ssd.Files)
+	return parallel.Do(ctx, func() (err error) {
+		*m.result.LTI, m.result.Linked, err = w.Finish()
+		return err
+	})
 }
 
 // probes picks the points on which the new LTI will measure its recall.

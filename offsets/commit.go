@@ -20,13 +20,15 @@ const (
 type Committer struct {
 	admin        *kadm.Client
 	group, topic string
+	shard        Shard
 	newest       chan Positions
 	done         chan struct{}
 }
 
-// NewCommitter starts a committer. One goroutine calls Commit, and in the end Close.
-func NewCommitter(client *kgo.Client, group, topic string) *Committer {
-	c := &Committer{kadm.NewClient(client), group, topic, make(chan Positions, 1), make(chan struct{})}
+// NewCommitter starts a committer of one shard's partitions, so that all shards can share a
+// group. One goroutine calls Commit, and in the end Close.
+func NewCommitter(client *kgo.Client, group, topic string, shard Shard) *Committer {
+	c := &Committer{kadm.NewClient(client), group, topic, shard, make(chan Positions, 1), make(chan struct{})}
 	go c.run()
 	return c
 }
@@ -73,8 +75,8 @@ func (c *Committer) commit(positions Positions) error {
 	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
 	defer cancel()
 	var offsets kadm.Offsets
-	for partition, p := range positions {
-		offsets.AddOffset(c.topic, int32(partition), p.Next, -1)
+	for partition, next := range c.shard.Own(positions.Offsets()) {
+		offsets.AddOffset(c.topic, int32(partition), next, -1)
 	}
 	// Unlike CommitOffsets, this also reports the errors inside the response.
 	if err := c.admin.CommitAllOffsets(ctx, c.group, offsets); err != nil {

@@ -23,7 +23,7 @@ import (
 // Identity is what the settings say of an index. Fields of Schema may be unset.
 type Identity struct {
 	Topic  string
-	Shard  string
+	Shard  offsets.Shard
 	Schema vector.Schema
 }
 
@@ -75,6 +75,9 @@ func Options(m *manifest.Manifest) consumer.Options {
 // topic, and steps over a gap if accept is the word that Explain gave for it; both change m,
 // which the caller must then publish.
 func Resume(ctx context.Context, topic *consumer.Topic, log consumer.Log, m *manifest.Manifest, accept string) (*consumer.Consumer, error) {
+	if err := log.Divides(m.Shard, m.Positions); err != nil {
+		return nil, err
+	}
 	switch {
 	case m.Positions == nil:
 		m.Positions = offsets.At(log.Starts)

@@ -75,6 +75,14 @@ func TestSearchFindsNeighboursWithLittleWork(t *testing.T) {
 	}
 }
 
+func TestAnEmptyIndexFindsNothing(t *testing.T) {
+	s := newSubject(fixture.Space(100, vector.Cosine, vector.Float32), 0)
+	s.results.Reset(10)
+	if s.Search(&search.Query{Row: fixture.Word(s.space, 0), K: 10, List: 20}, s.dead, &s.results); s.results.Len() != 0 {
+		t.Errorf("it found %d points", s.results.Len())
+	}
+}
+
 func TestSearchDoesNotAllocate(t *testing.T) {
 	if fixture.Race {
 		t.Skip("the race detector empties pools")

@@ -53,7 +53,7 @@ func (w *worker) findCandidates(slot uint32, dead *DeleteList) {
 	w.inserting = true
 	for _, rows := range [...]*vector.Matrix{&t.rough, &t.rows} {
 		w.candidates, w.gaps = w.candidates[:0], w.gaps[:0]
-		w.search(rows, rows.Row(slot), dead, t.params.BuildList, minTies, 4*t.params.BuildList)
+		w.search(rows, rows.Row(slot), dead, t.params.BuildList, vamana.MinTies, 4*t.params.BuildList)
 		if !vamana.Blurred(w.gaps, rows.Space.Blur(w.query)) {
 			break
 		}

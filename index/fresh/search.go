@@ -7,9 +7,6 @@ import (
 	"github.com/freshet/freshet/internal/vector"
 )
 
-// minTies leaves room in a search list for distances that are equal by chance.
-const minTies = 8
-
 // worker is the scratch space of one search or insert.
 type worker struct {
 	index   *TempIndex
@@ -48,6 +45,9 @@ func (w *worker) release() {
 func (t *TempIndex) Search(q *search.Query, dead *DeleteList, out *search.Results) {
 	w := t.acquire()
 	defer w.release()
+	if t.Len() == 0 {
+		return
+	}
 	w.inserting = false
 	space := t.rows.Space
 	if space.Rough != nil && !q.Exact {
@@ -75,7 +75,7 @@ func (w *worker) fill(q *search.Query, rows *vector.Matrix, query []byte, dead *
 	n := w.index.Len()
 	live := max(n-dead.Len(), 0) // dead may also cover slots past the graph
 	if walk, detours := vamana.InMemory.Plan(live, n-int(w.index.removed.Load()), q.List); walk && !q.Exact {
-		w.search(rows, query, dead, q.List, max(q.K, minTies), detours)
+		w.search(rows, query, dead, q.List, max(q.K, vamana.MinTies), detours)
 		if out.Distances += w.visited.Len(); !w.walk.Cut && w.walk.Len() >= q.K {
 			return
 		}

@@ -19,7 +19,7 @@ import (
 
 func (l *LTI) fitsInRAM() bool {
 	size := int64(l.count) * int64(cmp.Or(l.space.Rough, l.space).RowSize)
-	return l.pages.Mapping != nil && size <= memory.Limit()/4
+	return l.pages.Mapping != nil && size <= memory.Budget()/4
 }
 
 // survive turns a fault in the mapping into an error: the file has been cut short, or the
@@ -91,7 +91,7 @@ func (l *LTI) searchInRAM(q *search.Query, dead *fresh.DeleteList, out *search.R
 	if walk, detours := vamana.InMemory.Plan(l.count-dead.Len(), l.count, q.List); walk {
 		w.met.Reset(l.count)
 		w.met.Admit(q.Avoid)
-		w.walk.Start(q.List, max(q.K, 8), detours, dead)
+		w.walk.Start(q.List, max(q.K, vamana.MinTies), detours, dead)
 		w.scores = l.rough.Distances(w.query, l.entries, memory.Resize(w.scores, len(l.entries)))
 		w.walk.Enter(l.entries, w.scores, &w.met)
 		if err := w.walk.GreedySearch(w, vamana.Width(q.List)); err != nil {

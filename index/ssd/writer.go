@@ -33,6 +33,20 @@ type Plan struct {
 	Renumber []uint32
 }
 
+// Bytes returns the size of the nodes, codes and keys, for codes of the given size.
+func (p Plan) Bytes(codeSize int) int64 {
+	l := p.layout()
+	centroids := 256 * 4 * p.Space.Dimension
+	return l.blockOffset(l.blocks()) + int64(p.Points)*int64(codeSize+keySize) + int64(centroids)
+}
+
+func (p Plan) layout() layout {
+	if p.Old != nil {
+		p.LongestID = max(p.LongestID, p.Old.longestID)
+	}
+	return newLayout(p.Points, p.Degree, p.Space.RowSize, p.LongestID, rand.Uint32())
+}
+
 // Writer writes an LTI in slot order, in memory that follows the points not carried over.
 type Writer struct {
 	layout
@@ -56,11 +70,8 @@ func Create(dir vfs.Dir, number uint64, plan Plan) (*Writer, error) {
 	if plan.Points >= vamana.MaxSlots {
 		return nil, fmt.Errorf("%d points are too many for one index, which holds %d", plan.Points, vamana.MaxSlots-1)
 	}
-	if plan.Old != nil {
-		plan.LongestID = max(plan.LongestID, plan.Old.longestID)
-	}
 	w := &Writer{plan: plan, dir: dir, number: number, reach: vamana.NewReach(plan.Points, 0), prober: newProber(plan.Space, plan.Probes)}
-	w.layout = newLayout(plan.Points, plan.Degree, plan.Space.RowSize, plan.LongestID, rand.Uint32())
+	w.layout = plan.layout()
 	w.pending = make([]byte, w.blockSize)
 	if err := w.create(); err != nil {
 		w.Close()

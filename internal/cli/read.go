@@ -60,6 +60,7 @@ func (t *tool) search() *cobra.Command {
 	filter := flags.String("filter", "", "only points whose attributes match this JSON")
 	maxDistance := flags.Float32("max-distance", 0, "only hits this near")
 	flags.BoolVar(&s.Exact, "exact", false, "scan every point")
+	flags.BoolVar(&s.AllowPartial, "allow-partial", false, "do without the shards that are missing")
 	flags.BoolVar(&s.WithStats, "stats", false, "show the work that the search took")
 	flags.StringSliceVar(&include, "include", nil, "attributes, vector, or both")
 	cmd.RunE = t.withClient(func(cmd *cobra.Command, c *client.Client, args []string) (err error) {
@@ -114,6 +115,9 @@ func printHits(cmd *cobra.Command, s *client.Search, result *client.Result) erro
 	err := table(cmd, rows)
 	if stats := result.Stats; stats != nil {
 		fmt.Fprintf(cmd.OutOrStdout(), "\n%s, %s, %d µs\n", count(stats.Reads, "page read"), count(stats.Distances, "distance"), stats.Micros)
+	}
+	if result.Partial {
+		fmt.Fprintln(cmd.ErrOrStderr(), "A shard is missing from these hits; freshet status says which.")
 	}
 	if result.Stale {
 		fmt.Fprintln(cmd.ErrOrStderr(), "These hits may be out of date; freshet status says why.")

@@ -9,9 +9,9 @@ import (
 
 func TestDefaultsAndForgivingValues(t *testing.T) {
 	var s Ingester
-	err := Load(&s, []string{"FRESHET_INDEX=docs", "FRESHET_METRIC=Cosine\r", "FRESHET_DIMENSION=", "FRESHET_KAFKA_BROKERS=a:1, b:2"})
+	err := Load(&s, []string{"FRESHET_INDEX=docs", "FRESHET_METRIC=Cosine\r", "FRESHET_DIMENSION=", "FRESHET_KAFKA_BROKERS=a:1, b:2", "FRESHET_MEMORY=1.5Gi", "FRESHET_SHARD=2/3"})
 	if err != nil || s.Group != "freshet-docs" || s.Metric != "cosine" || s.Type != "" || s.SnapshotInterval != 3*time.Second ||
-		len(s.Brokers) != 2 || s.Brokers[1] != "b:2" || s.HTTPAddr != "127.0.0.1:9470" {
+		len(s.Brokers) != 2 || s.Brokers[1] != "b:2" || s.HTTPAddr != "127.0.0.1:9470" || s.Memory != 3<<29 || !s.Shard.Owns(5) || s.Shard.Owns(3) {
 		t.Errorf("got %+v, %v", s, err)
 	}
 }
@@ -26,7 +26,7 @@ func TestABadValueNamesItsVariable(t *testing.T) {
 	for _, variable := range []string{
 		"FRESHET_DIMENSION=x", "FRESHET_DIMENSION=8193", "FRESHET_METRIC=hamming", "FRESHET_VECTOR_TYPE=bit", "FRESHET_SNAPSHOT_INTERVAL=10",
 		"FRESHET_SNAPSHOT_INTERVAL=0s", "FRESHET_MERGE_THREADS=-1", "FRESHET_INDEX=a.>", "FRESHET_KAFKA_TOPIC=../x", "FRESHET_SHARD=2/2",
-		"FRESHET_DEAD_LETTER_TOPIC=vectors", "FRESHET_LOG_LEVEL=loud",
+		"FRESHET_DEAD_LETTER_TOPIC=vectors", "FRESHET_LOG_LEVEL=loud", "FRESHET_SHARD=1", "FRESHET_SHARD=-1/2", "FRESHET_MEMORY=lots", "FRESHET_MEMORY=512",
 	} {
 		check(new(Ingester), variable)
 	}

@@ -30,13 +30,12 @@ func (c *Common) Shared() *Common { return c }
 func Load(settings Settings, environ []string) error {
 	values := variables(environ)
 	var last string // envconfig's errors name Go fields, which users have never seen
-	remember := func(_ context.Context, _, key, _, value string) (string, bool, error) {
+	lookup := envconfig.LookuperFunc(func(key string) (value string, set bool) {
 		last = key
-		return value, false, nil
-	}
-	err := envconfig.ProcessWith(context.Background(), &envconfig.Config{
-		Target: settings, Lookuper: envconfig.MapLookuper(values), Mutators: []envconfig.Mutator{envconfig.MutatorFunc(remember)},
+		value, set = values[key]
+		return value, set
 	})
+	err := envconfig.ProcessWith(context.Background(), &envconfig.Config{Target: settings, Lookuper: lookup})
 	if err == nil {
 		return settings.validate()
 	}

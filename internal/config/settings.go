@@ -9,17 +9,20 @@ import (
 	"time"
 
 	"github.com/freshet/freshet/internal/disk"
+	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/vamana"
 	"github.com/freshet/freshet/internal/vector"
 	"github.com/freshet/freshet/internal/wire"
+	"github.com/freshet/freshet/offsets"
 )
 
 // Common is what every program needs.
 type Common struct {
-	Index    string     `env:"FRESHET_INDEX, default=default" help:"index name, used in NATS subjects"`
-	DataDir  string     `env:"FRESHET_DATA_DIR, default=freshet-data" help:"shared by one ingester and its query processes"`
-	Shard    string     `env:"FRESHET_SHARD, default=0/1" help:"only 0/1, one shard, is supported"`
-	LogLevel slog.Level `env:"FRESHET_LOG_LEVEL, default=info" help:"debug, info, warn or error"`
+	Index    string        `env:"FRESHET_INDEX, default=default" help:"index name, used in NATS subjects"`
+	DataDir  string        `env:"FRESHET_DATA_DIR, default=freshet-data" help:"shared by one ingester and its query processes"`
+	Shard    offsets.Shard `env:"FRESHET_SHARD, default=0/1" help:"i/n owns the partitions that leave i when divided by n, in a data directory of its own"`
+	Memory   memory.Size   `env:"FRESHET_MEMORY" unset:"the container's limit, or the machine's" help:"what this process may use, such as 4GiB; the automatic sizes follow from it"`
+	LogLevel slog.Level    `env:"FRESHET_LOG_LEVEL, default=info" help:"debug, info, warn or error"`
 	Kafka
 }
 
@@ -30,6 +33,7 @@ type Ingester struct {
 	AdminToken string `env:"FRESHET_ADMIN_TOKEN" unset:"loopback only" help:"bearer token that allows POST /merge from other hosts"`
 	Group      string `env:"FRESHET_KAFKA_GROUP" unset:"freshet-<index>" help:"where the offsets of snapshots are committed"`
 	DeadLetter string `env:"FRESHET_DEAD_LETTER_TOPIC" help:"topic that gets a copy of each invalid event"`
+	Standby    bool   `env:"FRESHET_STANDBY, default=false" help:"if another ingester has the data directory, wait to take over from it"`
 	AcceptGap  string `env:"FRESHET_ACCEPT_GAP" help:"the word from an error about a gap in the topic, to go on in spite of it"`
 
 	Dimension int           `env:"FRESHET_DIMENSION" unset:"the first valid event's" help:"1 to 8192; fixed when the index is created"`
@@ -55,7 +59,7 @@ type Query struct {
 	Common
 	NATS
 	HTTPAddr     string        `env:"FRESHET_HTTP_ADDR, default=127.0.0.1:9471" help:"serves /metrics, /healthz and /readyz; port 0 picks a free one"`
-	DiskMode     disk.Mode     `env:"FRESHET_DISK_MODE, default=auto" help:"direct (O_DIRECT, bounded RAM), mmap (page cache), or auto: mmap up to a quarter of memory"`
+	DiskMode     disk.Mode     `env:"FRESHET_DISK_MODE, default=auto" help:"direct (O_DIRECT, bounded RAM), mmap (page cache), or auto: mmap up to a quarter of FRESHET_MEMORY"`
 	Tail         bool          `env:"FRESHET_TAIL, default=true" help:"false serves snapshots only, and needs no Kafka"`
 	TailEvents   int           `env:"FRESHET_TAIL_EVENTS" unset:"automatic" help:"most events held beyond the snapshot; past them replies are stale"`
 	SearchList   int           `env:"FRESHET_SEARCH_LIST" unset:"automatic" help:"search_list of the requests that give none"`
@@ -70,14 +74,16 @@ type Client struct {
 	NATS
 }
 
+const leastMemory memory.Size = 128 << 20
+
 var topicName = regexp.MustCompile(`^[A-Za-z0-9._-]{1,249}$`)
 
 func (c *Common) validate() error {
 	if err := wire.CheckIndex(c.Index); err != nil {
 		return fmt.Errorf("FRESHET_INDEX: %w", err)
 	}
-	if c.Shard != "0/1" {
-		return fmt.Errorf("FRESHET_SHARD is %q, and only 0/1 is supported", c.Shard)
+	if c.Memory != 0 && c.Memory < leastMemory {
+		return fmt.Errorf("FRESHET_MEMORY is %v; use %v or more, with a unit", c.Memory, leastMemory)
 	}
 	return checkTopic("FRESHET_KAFKA_TOPIC", c.Topic)
 }

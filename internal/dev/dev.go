@@ -79,6 +79,9 @@ func (s *system) configure() error {
 	if err := config.Load(&s.query, s.Environ); err != nil {
 		return err
 	}
+	if !s.ingester.Shard.Whole() {
+		return fmt.Errorf("FRESHET_SHARD is %v, and freshet dev runs a whole index; unset it", s.ingester.Shard)
+	}
 	// One variable gives both services their address, so the query service takes the next port.
 	if host, port, err := net.SplitHostPort(s.query.HTTPAddr); err == nil && s.query.HTTPAddr == s.ingester.HTTPAddr {
 		if n, _ := strconv.Atoi(port); n > 0 {

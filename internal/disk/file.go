@@ -26,7 +26,7 @@ const (
 	Cached Mode = ""       // pread through the page cache
 	Direct Mode = "direct" // O_DIRECT, with io_uring where that is allowed
 	Mmap   Mode = "mmap"
-	Auto   Mode = "auto" // Mmap for a file within a quarter of memory, else Direct
+	Auto   Mode = "auto" // Mmap for a file within a quarter of the memory budget, else Direct
 )
 
 // UnmarshalText accepts the modes that users can choose.
@@ -59,7 +59,7 @@ func Open(f vfs.File, mode Mode) (*File, error) {
 		return nil, err
 	}
 	if mode == Auto {
-		if mode = Direct; size <= memory.Limit()/4 {
+		if mode = Direct; size <= memory.Budget()/4 {
 			mode = Mmap
 		}
 	}
@@ -84,7 +84,9 @@ func Open(f vfs.File, mode Mode) (*File, error) {
 
 // Close releases what Open added.
 func (f *File) Close() {
-	memory.Release(f.Mapping)
+	if f.Mapping != nil {
+		_ = unix.Munmap(f.Mapping) // fails only for a slice that is no mapping
+	}
 	if f.direct != nil {
 		_ = f.direct.Close()
 	}

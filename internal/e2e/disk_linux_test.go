@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -35,12 +36,36 @@ func (w *world) throughFault(symptom string, breakDisk func(*rig.Process) (mend 
 	must(w.t, err)
 }
 
+func (w *world) mountSmallDisk() {
+	if err := syscall.Mount("tmpfs", string(w.dir), "tmpfs", 0, "size=8m"); err != nil {
+		w.t.Skip("it needs to mount a small file system:", err)
+	}
+	w.t.Cleanup(func() { must(w.t, syscall.Unmount(string(w.dir), syscall.MNT_DETACH)) })
+}
+
+func TestAMergeWithoutRoomSaysSoAndDoesNotStart(t *testing.T) {
+	w := newWorld(t, 1)
+	w.mountSmallDisk()
+	writer, _ := w.start()
+	w.putWords(0, 2000)
+	w.awaitSnapshot()
+	free, err := w.dir.Free()
+	must(t, err)
+	must(t, os.WriteFile(w.dir.Path("ballast"), make([]byte, free-800<<10), 0o644))
+	_, err = rig.Fetch(t.Context(), "POST", "http://"+writer.http+"/merge?wait=true")
+	if contains(t, fmt.Sprint(err), "the merge was not started", "needs about 1.", "KiB free"); strings.Contains(logs.String(), "merge started") {
+		t.Error("it started")
+	}
+	w.putWords(2000, 2010)
+	w.awaitSnapshot()
+	must(t, os.Remove(w.dir.Path("ballast")))
+	writer.merge()
+	w.verify()
+}
+
 func TestAFullDiskOnlyDelaysTheIngester(t *testing.T) {
 	w := newWorld(t, 2, "FRESHET_MERGE_CHANGES=500")
-	if err := syscall.Mount("tmpfs", string(w.dir), "tmpfs", 0, "size=8m"); err != nil {
-		t.Skip("it needs to mount a small file system:", err)
-	}
-	t.Cleanup(func() { must(t, syscall.Unmount(string(w.dir), syscall.MNT_DETACH)) })
+	w.mountSmallDisk()
 	w.throughFault("no space left on device", func(*rig.Process) func() {
 		if os.WriteFile(w.dir.Path("ballast"), make([]byte, 8<<20), 0o644) == nil {
 			t.Fatal("the disk did not fill")

@@ -269,13 +269,23 @@ func (s *service) merge() {
 
 func (s *service) awaitMetric(want float64, name string, labels ...string) {
 	s.t.Helper()
+	s.awaitValue(func(got float64) bool { return got == want }, name, labels...)
+}
+
+func (s *service) awaitMetricOver(bound float64, name string) {
+	s.t.Helper()
+	s.awaitValue(func(got float64) bool { return got > bound }, name)
+}
+
+func (s *service) awaitValue(ok func(float64) bool, name string, labels ...string) {
+	s.t.Helper()
 	s.eventually(func() error {
 		page, err := rig.Fetch(s.t.Context(), http.MethodGet, "http://"+s.http+"/metrics")
 		if err != nil {
 			return err
 		}
 		got, err := rig.Sum(page, name, labels...)
-		return unless(err == nil && got == want, "%s%v is %v, want %v: %v", name, labels, got, want, err)
+		return unless(err == nil && ok(got), "%s%v is %v: %v", name, labels, got, err)
 	})
 }
 

@@ -28,6 +28,7 @@ type Options struct {
 	Threads      int // for inserts
 	TempPoints   int
 	MergeChanges int
+	Memory       int64 // that the automatic sizes keep within; 0 is no bound
 }
 
 // Engine is an open index. One goroutine calls its methods.

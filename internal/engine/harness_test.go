@@ -19,6 +19,7 @@ import (
 	"github.com/freshet/freshet/internal/vector"
 	"github.com/freshet/freshet/internal/vfs"
 	"github.com/freshet/freshet/merge"
+	"github.com/freshet/freshet/offsets"
 )
 
 // index is an engine on real files beside its model. Its test ends with the checker.
@@ -38,7 +39,7 @@ func newIndex(t *testing.T, space *vector.Space, configure ...func(*engine.Optio
 	}
 	x := &index{t: t, dir: vfs.Disk(t.TempDir()), model: fixture.Model{}}
 	var err error
-	x.Engine, err = engine.Open(t.Context(), x.dir, manifest.New("vectors", "0/1", space.Schema), options)
+	x.Engine, err = engine.Open(t.Context(), x.dir, manifest.New("vectors", offsets.Shard{Count: 1}, space.Schema), options)
 	fixture.Must(t, err)
 	t.Cleanup(x.Close)
 	return x

@@ -138,7 +138,7 @@ func (s *simulation) life() error {
 func (s *simulation) recover() error {
 	m, err := manifest.Read(s.dir)
 	if errors.Is(err, fs.ErrNotExist) {
-		m, err = manifest.New("vectors", "0/1", s.space.Schema), manifest.Absent(s.dir)
+		m, err = manifest.New("vectors", offsets.Shard{Count: 1}, s.space.Schema), manifest.Absent(s.dir)
 		m.Positions = make(offsets.Positions, len(s.log))
 	}
 	if err == nil {

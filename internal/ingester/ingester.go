@@ -12,6 +12,7 @@ import (
 	"github.com/freshet/freshet/consumer"
 	"github.com/freshet/freshet/internal/config"
 	"github.com/freshet/freshet/internal/engine"
+	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/monitor"
 	"github.com/freshet/freshet/internal/vamana"
 	"github.com/freshet/freshet/internal/vfs"
@@ -19,6 +20,8 @@ import (
 	"github.com/freshet/freshet/offsets"
 	"github.com/freshet/freshet/replay"
 )
+
+var errOpening = errors.New("opening the last snapshot")
 
 // Service is an ingester that is listening, but not yet running.
 type Service struct {
@@ -39,8 +42,8 @@ type Service struct {
 // New starts listening. The caller must call Run.
 func New(settings config.Ingester) (s *Service, err error) {
 	s = &Service{settings: settings, dir: vfs.Disk(settings.DataDir), requests: make(chan *mergeRequest)}
-	s.report(errors.New("opening the last snapshot"))
-	s.http = monitor.New("ingester", settings.Index, s.Ready)
+	s.report(errOpening)
+	s.http = monitor.New("ingester", settings.Index, settings.Shard.String(), s.Ready)
 	s.metrics = newMetrics(s)
 	s.http.HandleFunc("POST /merge", s.serveMerge)
 	s.http.HandleFunc("GET /merge", s.serveProgress)
@@ -62,18 +65,16 @@ func (s *Service) Ready() error {
 // cannot go on.
 func (s *Service) Run(ctx context.Context) error {
 	defer s.http.Close()
-	lock, err := s.dir.Lock()
-	if errors.Is(err, vfs.ErrLocked) {
-		return fmt.Errorf("%w; stop the other ingester, or set another FRESHET_DATA_DIR", err)
-	} else if err != nil {
-		return fmt.Errorf("%w; FRESHET_DATA_DIR must be a directory that the ingester can write", err)
+	lock, err := s.lock(ctx)
+	if lock == nil {
+		return err
 	}
 	defer lock.Close()
 	options, err := s.settings.KafkaOptions()
 	if err != nil {
 		return err
 	}
-	if s.topic, err = consumer.Connect(s.settings.Topic, options...); err != nil {
+	if s.topic, err = consumer.Connect(s.settings.Topic, s.settings.Shard, options...); err != nil {
 		return fmt.Errorf("FRESHET_KAFKA_BROKERS: %w", err)
 	}
 	defer s.topic.Close()
@@ -93,14 +94,14 @@ func (s *Service) recover(ctx context.Context) error {
 	e, err := engine.Open(ctx, s.dir, m, engine.Options{
 		Graph:     vamana.Params{Degree: set.Degree, BuildList: set.BuildList, Alpha: engine.DefaultGraph.Alpha},
 		CodeBytes: set.CodeBytes, FullRepair: set.FullRepair, Threads: runtime.GOMAXPROCS(0),
-		TempPoints: set.TempIndexPoints, MergeChanges: set.MergeChanges,
+		TempPoints: set.TempIndexPoints, MergeChanges: set.MergeChanges, Memory: memory.Budget(),
 	})
 	if err != nil {
 		return err
 	}
 	defer e.Close()
 	s.metrics.observe(e)
-	slog.Info("opened the index", "directory", set.DataDir, "points", e.Points(),
+	slog.Info("opened the index", "directory", set.DataDir, "shard", set.Shard, "memory", memory.Size(memory.Budget()), "points", e.Points(),
 		"dimension", m.Schema.Dimension, "metric", m.Schema.Metric, "vector_type", m.Schema.Type)
 
 	log, err := s.topic.Await(ctx, s.report)
@@ -113,7 +114,7 @@ func (s *Service) recover(ctx context.Context) error {
 	}
 	defer c.Close()
 	s.consumer.Store(c)
-	committer := offsets.NewCommitter(s.topic.Client(), set.Group, set.Topic)
+	committer := offsets.NewCommitter(s.topic.Client(), set.Group, set.Topic, set.Shard)
 	defer committer.Close()
 	l := &loop{Service: s, engine: e, source: c, committer: committer, letters: newDeadLetters(s.topic.Client(), set.DeadLetter)}
 	err = l.run(ctx)

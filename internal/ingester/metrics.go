@@ -23,6 +23,7 @@ type metrics struct {
 	failures, phaseSeconds    *prometheus.CounterVec
 	points, unmerged, stalled prometheus.Gauge
 	diskBytes, savedAt        prometheus.Gauge
+	standby, mergeBytes       prometheus.Gauge
 	layerPoints, phase        *prometheus.GaugeVec
 	snapshotSeconds           prometheus.Observer
 
@@ -46,6 +47,8 @@ func newMetrics(s *Service) *metrics {
 		unmerged:        h.Gauge("unmerged_changes", "Inserts and deletes that the LTI does not hold yet.").WithLabelValues(),
 		stalled:         h.Gauge("stalled", "1 while ingestion waits for a merge or a snapshot.").WithLabelValues(),
 		diskBytes:       h.Gauge("disk_bytes", "Size of the last snapshot's files.").WithLabelValues(),
+		mergeBytes:      h.Gauge("merge_disk_bytes", "About how much free disk a merge would need now.").WithLabelValues(),
+		standby:         h.Gauge("standby", "1 while another ingester has the data directory.").WithLabelValues(),
 		savedAt:         h.Gauge("snapshot_timestamp_seconds", "When the last snapshot was published.").WithLabelValues(),
 		layerPoints:     h.Gauge("layer_points", "Points in each kind of layer, deleted ones included.", "layer"),
 		phase:           h.Gauge("merge_phase", "1 for the phase that a merge is in.", "phase"),
@@ -56,6 +59,12 @@ func newMetrics(s *Service) *metrics {
 	m.failures.WithLabelValues("merge")
 	m.advance("", 0)
 	h.GaugeFunc("merge_progress_ratio", "Share of the merge's phase that is done.", func() float64 { return m.progress.Load().Done })
+	h.GaugeFunc("disk_free_bytes", "Room on the data directory's file system.", func() float64 {
+		if free, err := s.dir.Free(); err == nil {
+			return float64(free)
+		}
+		return math.NaN()
+	})
 	m.positions.Store(new(offsets.Positions))
 	h.CounterFunc("merges_total", "Merges since the index was created.", func() float64 { return float64(m.merges.Load()) })
 	h.CounterFunc("rejected_events_total", "Invalid events since the index was created.", func() float64 { return float64(m.rejected.Load()) })
@@ -80,7 +89,7 @@ func newMetrics(s *Service) *metrics {
 
 func eventsInHand(m *manifest.Manifest, log *consumer.Log) float64 {
 	least := math.Inf(1)
-	for partition, start := range log.Starts {
+	for partition, start := range m.Shard.Own(log.Starts) {
 		least = min(least, float64(m.Positions.Of(partition).Next-start))
 	}
 	return least
@@ -136,6 +145,7 @@ func (m *metrics) saved(e *engine.Engine, took time.Duration) {
 	m.snapshot.Store(new(e.Next))
 	m.savedAt.SetToCurrentTime()
 	m.diskBytes.Set(float64(e.DiskBytes))
+	m.mergeBytes.Set(float64(e.MergeBytes()))
 }
 
 // advance notes how far a merge is. The phase is "" for none.

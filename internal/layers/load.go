@@ -67,12 +67,12 @@ func (l *Loader) Load(m *manifest.Manifest) (*Stack, error) {
 }
 
 func (l *Loader) load(m *manifest.Manifest) (*Stack, error) {
+	s := &Stack{View: View{LTIDead: new(fresh.DeleteList), Temps: make([]Temp, len(m.Temps))}, tombstones: map[string]tombstone{}}
 	if m.Schema.Dimension == 0 {
-		return &Stack{View: View{LTIDead: new(fresh.DeleteList)}, tombstones: map[string]tombstone{}}, nil
+		return s, nil
 	}
 	l.evict(m)
-	s := &Stack{View: View{Space: l.space, LTIDead: new(fresh.DeleteList), Temps: make([]Temp, len(m.Temps))}}
-	s.tombstones = map[string]tombstone{}
+	s.Space = l.space
 	// The files that the next snapshot replaces go first.
 	if m.Deletes != nil {
 		if err := s.readDeletes(l.Dir, m); err != nil {

@@ -34,7 +34,7 @@ type Manifest struct {
 
 	Topic     string            `json:"topic"`
 	TopicID   string            `json:"topic_id"` // empty until the topic has been seen
-	Shard     string            `json:"shard"`
+	Shard     offsets.Shard     `json:"shard"`
 	Positions offsets.Positions `json:"positions"`
 	// Through is a time, in Unix milliseconds, before which the log had nothing past Positions.
 	Through int64         `json:"through"`
@@ -73,7 +73,7 @@ func (t *Temp) Len() int {
 }
 
 // New returns the manifest of an empty index.
-func New(topic, shard string, schema vector.Schema) *Manifest {
+func New(topic string, shard offsets.Shard, schema vector.Schema) *Manifest {
 	return &Manifest{Index: rand.Text(), Topic: topic, Shard: shard, Schema: schema, NextFile: 1}
 }
 

@@ -1,5 +1,5 @@
 // Package memory allocates the large arrays that searches read at random, on huge pages
-// where the system has them, and finds out how much memory the process may use.
+// where the system has them, and keeps the process within its budget.
 package memory
 
 import (
@@ -38,13 +38,15 @@ func Reserve(size int) ([]byte, error) {
 		return nil, fmt.Errorf("reserve %d bytes of memory: %w", size, err)
 	}
 	adviseHuge(b)
+	account(size)
 	return b, nil
 }
 
-// Release frees a result of Reserve or a file mapping. It accepts nil.
+// Release frees a result of Reserve. It accepts nil.
 func Release(b []byte) {
 	if b != nil {
 		_ = unix.Munmap(b) // fails only for a slice that is no mapping
+		account(-len(b))
 	}
 }
 

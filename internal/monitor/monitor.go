@@ -13,6 +13,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/freshet/freshet/internal/memory"
 )
 
 // Server serves /metrics, /healthz and /readyz, and what is added to it before Start.
@@ -24,13 +26,14 @@ type Server struct {
 }
 
 // New returns a server whose metrics are named freshet_<service>_… and labelled with the
-// index. ready returns why the service cannot do its job, or nil.
-func New(service, index string, ready func() error) *Server {
+// index and the shard. ready returns why the service cannot do its job, or nil.
+func New(service, index, shard string, ready func() error) *Server {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	labelled := prometheus.WrapRegistererWith(prometheus.Labels{"index": index}, registry)
+	labelled := prometheus.WrapRegistererWith(prometheus.Labels{"index": index, "shard": shard}, registry)
 	s := &Server{ServeMux: http.NewServeMux(), service: service}
 	s.factory = promauto.With(prometheus.WrapRegistererWithPrefix("freshet_"+service+"_", labelled))
+	s.GaugeFunc("memory_budget_bytes", "What FRESHET_MEMORY comes to.", func() float64 { return float64(memory.Budget()) })
 	s.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	s.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	s.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {

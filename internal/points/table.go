@@ -3,6 +3,7 @@ package points
 import (
 	"bytes"
 	"fmt"
+	"math/bits"
 	"sync"
 
 	"github.com/freshet/freshet/internal/memory"
@@ -21,6 +22,7 @@ type Table struct {
 	rough    []byte // the same, if the space has rough rows
 	scratch  []float32
 	records  []byte
+	longest  int      // ID
 	starts   []int    // by slot, into records
 	previous []uint32 // by slot: 1 + the slot that last had this ID, or 0
 	newest   []uint32 // open addressing by ID: 1 + slot, or 0
@@ -37,6 +39,13 @@ func (t *Table) Len() int {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	return len(t.starts)
+}
+
+// RecordSizes returns the bytes in all records, and in the longest ID.
+func (t *Table) RecordSizes() (bytes, longestID int) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return len(t.records), t.longest
 }
 
 // Rows returns the rows, and past them the room in which the next ones will appear.
@@ -69,21 +78,24 @@ func (t *Table) Append(row []byte, record Record) uint32 {
 		t.scratch = t.space.Roughen(t.rough[slot*rough.RowSize:], row, t.scratch)
 	}
 	t.starts = append(t.starts, len(t.records))
-	t.records = record.Append(t.records)
+	t.records, t.longest = record.Append(t.records), max(t.longest, len(record.ID))
 	cell := t.cell(record.ID)
 	t.previous = append(t.previous, *cell)
 	*cell = uint32(slot) + 1
 	return uint32(slot)
 }
 
-// grow makes room for capacity slots, a power of two.
+// Expect makes room for n slots in an empty table, which spares it the doubling.
+func (t *Table) Expect(n int) { t.grow(max(n, 1)) }
+
+// grow makes room for capacity slots.
 func (t *Table) grow(capacity int) {
 	t.rows = memory.Enlarge(t.rows, capacity*t.space.RowSize)
 	if rough := t.space.Rough; rough != nil {
 		t.rough = memory.Enlarge(t.rough, capacity*rough.RowSize)
 	}
 	old := t.newest
-	t.newest = make([]uint32, 2*capacity)
+	t.newest = make([]uint32, 1<<bits.Len(uint(2*capacity-1)))
 	for _, entry := range old {
 		if entry != 0 {
 			*t.cell(t.record(entry - 1).ID) = entry

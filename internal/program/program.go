@@ -15,6 +15,7 @@ import (
 	"syscall"
 
 	"github.com/freshet/freshet/internal/config"
+	"github.com/freshet/freshet/internal/memory"
 )
 
 // version is set by the linker in a release build.
@@ -41,11 +42,12 @@ func Context() context.Context {
 	return ctx
 }
 
-// Configure reads settings from the environment, and sets up the log.
+// Configure reads settings from the environment, and sets up the log and the memory budget.
 func Configure(settings config.Settings, environ []string) error {
 	err := config.Load(settings, environ)
 	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: settings.Shared().LogLevel})))
 	config.WarnUnknown(environ)
+	memory.SetBudget(settings.Shared().Memory)
 	return err
 }
 

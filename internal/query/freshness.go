@@ -86,7 +86,9 @@ func (s *Service) pinFresh(f *wire.Freshness, deadline time.Time) (*state, error
 	}
 	ends := maps.Collect(slices.All(log.Ends))
 	for partition, offset := range f.After {
-		ends[int(partition)] = max(ends[int(partition)], offset+1)
+		if s.settings.Shard.Owns(int(partition)) {
+			ends[int(partition)] = max(ends[int(partition)], offset+1)
+		}
 	}
 	st, err := s.current.await(ctx, ends)
 	if err != nil {

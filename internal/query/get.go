@@ -2,15 +2,20 @@ package query
 
 import "github.com/freshet/freshet/internal/wire"
 
-func (s *Service) get(c *call) ([]byte, error) {
-	var r wire.Get
-	if err := s.parse(c, func() (int, error) {
+func (c *call) parseGet() (*wire.Get, error) {
+	r := new(wire.Get)
+	return r, c.endpoint.limits.parse(c, func() (int, error) {
 		err := r.Parse(c.data)
 		return 32*len(r.IDs) + r.AfterSize(), err
-	}); err != nil {
+	})
+}
+
+func (s *Service) get(c *call) ([]byte, error) {
+	r, err := c.parseGet()
+	if err != nil {
 		return nil, err
 	}
-	st, err := s.begin(c, &r.Freshness, &s.turns)
+	st, err := s.begin(c, &r.Freshness, &s.limits.turns)
 	if err != nil {
 		return nil, err
 	}
@@ -34,6 +39,10 @@ func (s *Service) get(c *call) ([]byte, error) {
 			return nil, err
 		}
 	}
-	c.out = c.reply.AppendPoints(c.out[:0])
+	if c.endpoint.inner {
+		c.out = c.reply.AppendBinaryHits(c.out[:0])
+	} else {
+		c.out = c.reply.AppendPoints(c.out[:0])
+	}
 	return c.out, nil
 }

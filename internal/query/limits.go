@@ -37,7 +37,7 @@ type scratch struct {
 	out     []byte
 }
 
-func (l *limits) setLimits(requests int) {
+func (l *limits) set(requests int) {
 	cores := runtime.GOMAXPROCS(0)
 	l.admitted, l.parsing = make(chan struct{}, requests), make(chan struct{}, cores)
 	l.turns = newLane(8*cores, requests) // most of them may be waiting for the disk
@@ -83,7 +83,12 @@ func (l *limits) parse(c *call, parser func() (size int, err error)) error {
 	if err != nil {
 		return badRequest(err)
 	}
-	if c.parsed = size; l.bytes.Add(int64(size)) > maxBytesInFlight {
+	return l.hold(c, size)
+}
+
+// hold counts more bytes to a call, until it is dismissed.
+func (l *limits) hold(c *call, size int) error {
+	if c.held.Add(int64(size)); l.bytes.Add(int64(size)) > maxBytesInFlight {
 		return errTooMany
 	}
 	return nil
@@ -93,7 +98,7 @@ func (l *limits) dismiss(c *call) {
 	if c.scratch != nil {
 		c.lane.free <- c.scratch
 	}
-	l.bytes.Add(int64(-len(c.data) - c.parsed))
+	l.bytes.Add(-int64(len(c.data)) - c.held.Load())
 	<-l.admitted
 }
 

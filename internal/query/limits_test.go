@@ -10,7 +10,7 @@ import (
 
 func TestExactSearchesCannotTakeEveryTurnOrPlace(t *testing.T) {
 	var l limits
-	l.setLimits(40)
+	l.set(40)
 	l.sweeps = newLane(2, cap(l.sweeps.queue)) // whatever the number of cores
 	enter := func(lane *lane) (*call, error) {
 		c := &call{deadline: time.Now().Add(time.Hour)}

@@ -3,10 +3,11 @@ package query
 import "github.com/prometheus/client_golang/prometheus"
 
 type metrics struct {
-	requests     *prometheus.CounterVec
-	seconds      *prometheus.HistogramVec
-	reads        prometheus.Observer
-	loadFailures prometheus.Counter
+	requests                             *prometheus.CounterVec
+	seconds                              *prometheus.HistogramVec
+	reads                                prometheus.Observer
+	freshness                            prometheus.Observer
+	loadFailures, doubled, disagreements prometheus.Counter
 }
 
 type endpointMetrics struct {
@@ -38,12 +39,15 @@ func newMetrics(s *Service) *metrics {
 		}
 		return 0
 	})
-	h.GaugeFunc("requests_in_flight", "Requests taken and not yet answered.", func() float64 { return float64(len(s.admitted)) })
+	h.GaugeFunc("requests_in_flight", "Requests taken and not yet answered.", func() float64 { return float64(len(s.limits.admitted) + len(s.gathering.admitted)) })
 	return &metrics{
-		requests:     h.Counter("requests_total", "Requests answered, by status code.", "endpoint", "code"),
-		seconds:      h.Histogram("request_duration_seconds", "Time from a request's arrival to its reply.", 50e-6, 5, "endpoint"),
-		reads:        h.Histogram("search_read_pages", "Pages of the LTI that a search read.", 1, 4096).WithLabelValues(),
-		loadFailures: h.Counter("snapshot_failures_total", "Tries to load a snapshot that failed.").WithLabelValues(),
+		requests:      h.Counter("requests_total", "Requests answered, by status code.", "endpoint", "code"),
+		seconds:       h.Histogram("request_duration_seconds", "Time from a request's arrival to its reply.", 50e-6, 5, "endpoint"),
+		reads:         h.Histogram("search_read_pages", "Pages of the LTI that a search read.", 1, 4096).WithLabelValues(),
+		freshness:     h.Histogram("freshness_seconds", "Age of the oldest event in each batch as searches come to see it, by its timestamp.", 0.001, 60).WithLabelValues(),
+		doubled:       h.Counter("doubled_ids_total", "Points left out of replies because another shard had their ID too.").WithLabelValues(),
+		disagreements: h.Counter("disagreements_total", "Greetings from query processes with another shard count, topic or schema.").WithLabelValues(),
+		loadFailures:  h.Counter("snapshot_failures_total", "Tries to load a snapshot that failed.").WithLabelValues(),
 	}
 }
 

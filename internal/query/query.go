@@ -23,6 +23,7 @@ type Service struct {
 	// HTTPAddr is where it listens.
 	HTTPAddr string
 
+	name     string // among the processes of the index
 	settings config.Query
 	dir      vfs.Dir
 	http     *monitor.Server
@@ -33,19 +34,20 @@ type Service struct {
 	current    current
 	// tried says that the first snapshot has loaded, or that there is none. Until then, other
 	// replicas are left to answer.
-	tried  func()
-	conn   atomic.Pointer[nats.Conn] // once subscribed
-	outbox outbox
-	limits
+	tried             func()
+	conn              atomic.Pointer[nats.Conn] // once subscribed
+	outbox            outbox
+	limits, gathering limits
 }
 
 // New starts listening. The caller must call Run.
 func New(settings config.Query) (s *Service, err error) {
 	s = &Service{
-		settings: settings, dir: vfs.Disk(settings.DataDir), current: current{first: make(chan struct{})},
+		name: processName(), settings: settings, dir: vfs.Disk(settings.DataDir), current: current{first: make(chan struct{})},
 	}
-	s.setLimits(settings.MaxRequests)
-	s.http = monitor.New("query", settings.Index, s.Ready)
+	s.limits.set(settings.MaxRequests)
+	s.gathering.set(settings.MaxRequests)
+	s.http = monitor.New("query", settings.Index, settings.Shard.String(), s.Ready)
 	s.metrics = newMetrics(s)
 	s.HTTPAddr, err = s.http.Start(settings.HTTPAddr)
 	return s, err
@@ -73,7 +75,7 @@ func (s *Service) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if s.topic, err = consumer.Connect(s.settings.Topic, options...); err != nil {
+		if s.topic, err = consumer.Connect(s.settings.Topic, s.settings.Shard, options...); err != nil {
 			return fmt.Errorf("FRESHET_KAFKA_BROKERS: %w", err)
 		}
 		defer s.topic.Close()

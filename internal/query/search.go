@@ -14,30 +14,33 @@ import (
 
 func badRequest(err error) error { return wire.Errorf(http.StatusBadRequest, "%v", err) }
 
-func (s *Service) search(c *call) ([]byte, error) {
-	r, lane := &c.request, &s.turns
-	if err := s.parse(c, func() (int, error) {
-		err := r.Parse(c.data)
+func (c *call) parseSearch() error {
+	r := &c.request
+	return c.endpoint.limits.parse(c, func() (_ int, err error) {
+		if c.endpoint.inner {
+			err = r.ParseForShard(c.data)
+		} else {
+			err = r.Parse(c.data)
+		}
 		return 4*len(r.Vector) + r.Filter.Size() + r.AfterSize(), err
-	}); err != nil {
+	})
+}
+
+func (s *Service) search(c *call) ([]byte, error) {
+	if err := c.parseSearch(); err != nil {
 		return nil, err
 	}
+	r, lane := &c.request, &s.limits.turns
 	if r.Exact {
-		lane = &s.sweeps
+		lane = &s.limits.sweeps
 	}
 	st, err := s.begin(c, &r.Freshness, lane)
 	if err != nil {
 		return nil, err
 	}
 	defer st.release()
-	many := r.Rows > 0 && !r.Binary
-	if c.out = c.out[:0]; many {
-		c.out = append(c.out, `{"results":[`...)
-	}
+	c.out = c.out[:0]
 	for i := range max(r.Rows, 1) {
-		if many && i > 0 {
-			c.out = append(c.out, ',')
-		}
 		if i > 0 && time.Now().After(c.deadline) {
 			return nil, overloaded(fmt.Sprintf("only %d of the vectors were searched in time", i))
 		}
@@ -45,20 +48,21 @@ func (s *Service) search(c *call) ([]byte, error) {
 		if err := s.searchOne(c, st, r.Vector[i*dimension:][:dimension]); err != nil {
 			return nil, err
 		}
-	}
-	if many {
-		c.out = append(c.out, "]}"...)
+		c.out = c.reply.AppendResult(c.out, r, i)
+		if err := c.fits(len(c.out)); err != nil {
+			return nil, err
+		}
 	}
 	return c.out, nil
 }
 
-// searchOne adds one list of hits to the reply.
+// searchOne leaves one list of hits in c.reply.
 func (s *Service) searchOne(c *call, st *state, vector []float32) error {
 	r := &c.request
 	c.results.Reset(1)
 	c.reply.Points = c.reply.Points[:0]
 	// An index that has no dimension yet has no points either.
-	if st.Space != nil || len(r.ID) > 0 {
+	if st.Space != nil || len(vector) == 0 {
 		if err := s.findHits(c, st, vector); err != nil {
 			return err
 		}
@@ -66,12 +70,7 @@ func (s *Service) searchOne(c *call, st *state, vector []float32) error {
 	if r.WithStats {
 		c.reply.Stats = &wire.Stats{Reads: c.results.Reads, Distances: c.results.Distances, Micros: int(time.Since(c.arrived).Microseconds())}
 	}
-	if r.Binary {
-		c.out = c.reply.AppendBinaryHits(c.out)
-	} else {
-		c.out = c.reply.AppendHits(c.out)
-	}
-	return c.fits(len(c.out))
+	return nil
 }
 
 // begin waits for the events that a call must see and then for its turn, and starts its reply.
@@ -127,7 +126,7 @@ func (s *Service) prepare(c *call, st *state, vector []float32) error {
 	r, q := &c.request, &c.query
 	q.Reset(nil, r.K, r.List)
 	q.Exact, q.Filter = r.Exact, r.Filter
-	if len(r.ID) == 0 {
+	if len(vector) > 0 {
 		c.row = memory.Resize(c.row, st.Space.RowSize)
 		if err := st.Space.Encode(c.row, vector); err != nil {
 			return badRequest(err)
@@ -144,6 +143,8 @@ func (s *Service) prepare(c *call, st *state, vector []float32) error {
 		if q.Row, err = st.Row(at); err != nil {
 			return err
 		}
+	}
+	if len(r.ID) > 0 {
 		q.K++ // for the point itself
 	}
 	if q.List = cmp.Or(q.List, s.settings.SearchList); q.List > 0 {

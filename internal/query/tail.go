@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/freshet/freshet/consumer"
 	"github.com/freshet/freshet/internal/layers"
+	"github.com/freshet/freshet/internal/memory"
 	"github.com/freshet/freshet/internal/points"
 	"github.com/freshet/freshet/offsets"
 	"github.com/freshet/freshet/replay"
@@ -91,11 +93,14 @@ func (t *tail) close() {
 	}
 }
 
+func (t *tail) events() int { return len(t.changes) + len(t.rejections) }
+
 func (t *tail) full() bool {
 	if limit := t.settings.TailEvents; limit > 0 {
-		return len(t.changes)+len(t.rejections) >= limit
+		return t.events() >= limit
 	}
-	return len(t.changes)+len(t.rejections) >= tailEvents || t.bytes >= tailBytes
+	// An event is held twice, as a change and in the layer, whose room doubles.
+	return t.events() >= tailEvents || t.bytes >= int(min(tailBytes, memory.Budget()/16))
 }
 
 // connect waits for a snapshot that has the dimension: inferred here, it might differ.
@@ -136,6 +141,10 @@ func (t *tail) extend(batch *consumer.Batch) {
 		}
 	}
 	t.read, t.positions = batch.Positions, t.positions.Max(batch.Positions)
+	if len(batch.Changes) > 0 {
+		oldest := slices.MinFunc(batch.Changes, func(a, b points.Change) int { return cmp.Compare(a.Version.Time, b.Version.Time) })
+		t.metrics.freshness.Observe(max(time.Since(time.UnixMilli(oldest.Version.Time)).Seconds(), 0))
+	}
 }
 
 func (t *tail) apply(changes []points.Change) error {
@@ -172,14 +181,12 @@ func (t *tail) rebase(next snapshot) {
 	if t.base = next; old.stack == nil || old.stack.LTI != next.stack.LTI {
 		t.stopGauge()
 		t.stopGauge = t.calibrate(next.stack.LTI)
+		// The merged layers are garbage once the searches on them end. An idle process would
+		// hold their memory for minutes.
+		time.AfterFunc(time.Second, debug.FreeOSMemory)
 	}
 	if old.stack != nil {
 		defer old.stack.LTI.Release()
-		if old.stack.LTI != next.stack.LTI {
-			// The merged layers are garbage once the searches on them end. An idle process
-			// would hold their memory for minutes.
-			time.AfterFunc(time.Second, debug.FreeOSMemory)
-		}
 	}
 	// A directory that was restored or rebuilt does not continue what the tail has read.
 	if was := old.manifest; was == nil || was.Index != m.Index || was.Schema != m.Schema || was.TopicID != m.TopicID ||
@@ -205,7 +212,7 @@ func (t *tail) publish() {
 		rejected: m.Rejected + int64(len(t.rejections)), events: len(t.changes),
 	}
 	if t.full() {
-		s.trouble = fmt.Errorf("the tail is full at %d events, and waits for the ingester's next snapshot", len(t.changes)+len(t.rejections))
+		s.trouble = fmt.Errorf("the tail is full at %d events, and waits for the ingester's next snapshot", t.events())
 	}
 	t.current.replace(s)
 	t.tried()

@@ -5,6 +5,9 @@ package vamana
 // MaxDegree bounds Params.Degree.
 const MaxDegree = 512
 
+// MinTies leaves room in a search list for distances that are equal by chance.
+const MinTies = 8
+
 // Params shape a graph.
 type Params struct {
 	Degree    int     // R, the most out-edges that a prune leaves

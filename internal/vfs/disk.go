@@ -70,6 +70,13 @@ func (d Disk) Sync() error {
 	return errors.Join(f.Sync(), f.Close())
 }
 
+// Free returns the bytes that may still be written to the directory's file system.
+func (d Disk) Free() (int64, error) {
+	var stat unix.Statfs_t
+	err := unix.Statfs(string(d), &stat)
+	return int64(stat.Bavail * uint64(stat.Bsize)), err
+}
+
 // create makes the directory and its parents, durably.
 func (d Disk) create() error {
 	if _, err := os.Stat(string(d)); !errors.Is(err, fs.ErrNotExist) {

@@ -28,16 +28,36 @@ type Stats struct{ Reads, Distances, Micros int }
 
 // Reply answers a search or a get.
 type Reply struct {
-	Points []Point
-	Stats  *Stats
-	Stale  bool
+	Points  []Point
+	Stats   *Stats
+	Stale   bool
+	Partial bool // a shard is missing from it
 }
 
 // The flags of a binary reply.
 const (
 	flagStale = 1 << iota
 	flagStats
+	flagPartial
 )
+
+// AppendResult adds the part of the reply to s that answers its i-th vector.
+func (r *Reply) AppendResult(b []byte, s *Search, i int) []byte {
+	switch {
+	case s.Binary:
+		return r.AppendBinaryHits(b)
+	case s.Rows == 0:
+		return r.AppendHits(b)
+	case i == 0:
+		b = append(b, `{"results":[`...)
+	default:
+		b = append(b, ',')
+	}
+	if b = r.AppendHits(b); i == s.Rows-1 {
+		b = append(b, "]}"...)
+	}
+	return b
+}
 
 // AppendHits adds the JSON reply to a search.
 func (r *Reply) AppendHits(b []byte) []byte { return r.appendJSON(append(b, `{"hits":[`...), true) }
@@ -60,6 +80,9 @@ func (r *Reply) appendJSON(b []byte, distances bool) []byte {
 	}
 	if r.Stale {
 		b = append(b, `,"stale":true`...)
+	}
+	if r.Partial {
+		b = append(b, `,"partial":true`...)
 	}
 	return append(b, '}')
 }
@@ -88,6 +111,9 @@ func (r *Reply) AppendBinaryHits(b []byte) []byte {
 	if r.Stats != nil {
 		flags |= flagStats
 	}
+	if r.Partial {
+		flags |= flagPartial
+	}
 	order := binary.LittleEndian
 	b = order.AppendUint32(append(b, marker, version, kindHits, flags), uint32(len(r.Points)))
 	for _, p := range r.Points {
@@ -110,7 +136,7 @@ func (r *Reply) ParseBinaryHits(data []byte) (rest []byte, err error) {
 	if len(data) < 4 || [3]byte(data) != [3]byte{marker, version, kindHits} {
 		return nil, errors.New("the reply is no binary list of hits")
 	}
-	*r = Reply{Points: r.Points[:0], Stale: data[3]&flagStale != 0}
+	*r = Reply{Points: r.Points[:0], Stale: data[3]&flagStale != 0, Partial: data[3]&flagPartial != 0}
 	p := store.NewParser(data[4:])
 	for n := p.Uint32(); n > 0 && p.Err() == nil; n-- {
 		point := Point{Distance: math.Float32frombits(p.Uint32())}

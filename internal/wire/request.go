@@ -34,16 +34,26 @@ func CheckIndex(name string) error {
 // Subject returns the NATS subject of an endpoint.
 func Subject(index, endpoint string) string { return "freshet." + index + "." + endpoint }
 
+// ShardSubject returns the subject on which query processes ask one shard for its part of an answer.
+func ShardSubject(index string, shard int, endpoint string) string {
+	return Subject(index, "shard."+strconv.Itoa(shard)+"."+endpoint)
+}
+
 // Freshness is what a request must see.
 type Freshness struct {
 	// Strong asks for every event that was acknowledged before the request.
 	Strong bool
 	// After asks for the records at these offsets, by partition, and all before them.
 	After map[int32]int64
+	// AllowPartial takes an answer without the shards that give none.
+	AllowPartial bool
 }
 
-func (f *Freshness) field(name string, value []byte) error {
+func (f *Freshness) field(name string, value []byte) (err error) {
 	switch name {
+	case "allow_partial":
+		f.AllowPartial, err = parseBool(name, value)
+		return err
 	case "consistency":
 		if f.Strong = string(value) == `"strong"`; !f.Strong && string(value) != `"eventual"` {
 			return fmt.Errorf(`consistency is %.40s, not "eventual" or "strong"`, value)
@@ -77,6 +87,9 @@ func (f *Freshness) describe(fields map[string]any) {
 	}
 	if len(f.After) > 0 {
 		fields["after"] = f.After
+	}
+	if f.AllowPartial {
+		fields["allow_partial"] = true
 	}
 }
 
@@ -129,6 +142,16 @@ type Search struct {
 
 // Parse reads a request. It uses s.Vector's memory again; ID may point into data.
 func (s *Search) Parse(data []byte) error {
+	err := s.ParseForShard(data)
+	if err == nil && (len(s.Vector) == 0) == (len(s.ID) == 0) {
+		return errors.New("a search needs either a vector or an id")
+	}
+	return err
+}
+
+// ParseForShard is Parse, but allows an ID beside the vector: the point to leave out, which may
+// be in another shard.
+func (s *Search) ParseForShard(data []byte) error {
 	*s = Search{Vector: s.Vector[:0], K: defaultK, Binary: isBinary(data)}
 	if s.Binary {
 		f := frame{vector: s.Vector}
@@ -141,12 +164,7 @@ func (s *Search) Parse(data []byte) error {
 		s.Vector, s.Rows, s.ID, data = f.vector, f.rows, f.id, f.json
 	}
 	if len(data) > 0 || !s.Binary {
-		if err := eachField(data, true, optional(s.field)); err != nil {
-			return err
-		}
-	}
-	if (len(s.Vector) == 0) == (len(s.ID) == 0) {
-		return errors.New("a search needs either a vector or an id")
+		return eachField(data, true, optional(s.field))
 	}
 	return nil
 }

@@ -114,19 +114,19 @@ func TestWhatIsWrittenReadsBack(t *testing.T) {
 		}
 	}
 
-	search := Search{Freshness{true, map[int32]int64{3: 1 << 60}}, []float32{1.5, 2}, 2, []byte{}, 7, 99, nil, new(float32(-2)), true, true, true, true, true}
+	search := Search{Freshness{AllowPartial: true, Strong: true, After: map[int32]int64{3: 1 << 60}}, []float32{1.5, 2}, 2, []byte{}, 7, 99, nil, new(float32(-2)), true, true, true, true, true}
 	var gotSearch Search
 	body, _ := search.AppendBinary(nil)
 	if err := gotSearch.Parse(body); err != nil || !reflect.DeepEqual(gotSearch, search) {
 		t.Errorf("got %+v, %v", gotSearch, err)
 	}
 
-	reply := Reply{[]Point{{[]byte("a\n"), 1.5, []float32{1}, []byte("{}")}, {ID: []byte("b")}}, &Stats{1, 2, 3}, true}
+	reply := Reply{[]Point{{[]byte("a\n"), 1.5, []float32{1}, []byte("{}")}, {ID: []byte("b")}}, &Stats{1, 2, 3}, true, true}
 	var gotReply Reply
 	if _, err := gotReply.ParseBinaryHits(reply.AppendBinaryHits(nil)); err != nil || !reflect.DeepEqual(gotReply, reply) {
 		t.Errorf("got %+v, %v", gotReply, err)
 	}
-	const want = `{"hits":[{"id":"a\n","distance":1.5,"vector":[1],"attributes":{}},{"id":"b","distance":0}],"stats":{"reads":1,"distances":2,"micros":3},"stale":true}`
+	const want = `{"hits":[{"id":"a\n","distance":1.5,"vector":[1],"attributes":{}},{"id":"b","distance":0}],"stats":{"reads":1,"distances":2,"micros":3},"stale":true,"partial":true}`
 	if got := string(reply.AppendHits(nil)); got != want {
 		t.Errorf("got %s", got)
 	}

@@ -16,7 +16,7 @@ class FreshetError(Exception):
     """A refused request or write.
 
     The code is 400 for bad input, 404 for an unknown ID, 413 for too much at once, 503 or 504
-    for what may succeed later, and 500 for a fault of the service.
+    for what may succeed later, 409 for query processes that disagree, and 500 for a fault of the service.
     """
 
     def __init__(self, code: int, message: str) -> None:
@@ -37,6 +37,7 @@ class SearchOptions(TypedDict, total=False):
     exact: bool
     include: Sequence[Literal["attributes", "vector"]]
     stats: bool
+    allow_partial: bool
     consistency: Consistency
 
 
@@ -59,3 +60,4 @@ class Result:
     hits: list[Hit]
     stale: bool
     stats: dict[str, int] | None
+    partial: bool

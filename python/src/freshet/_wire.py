@@ -104,4 +104,4 @@ def results(data: bytes) -> Iterator[Result]:
         stats = None
         if flags & 2:
             stats = dict(zip(("reads", "distances", "micros"), struct.unpack("<3Q", take(24)), strict=True))
-        yield Result(hits, bool(flags & 1), stats)
+        yield Result(hits, bool(flags & 1), stats, bool(flags & 4))
