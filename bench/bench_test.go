@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/freshet/freshet/internal/fixture"
+	"github.com/freshet/freshet/internal/vector"
 )
 
 // line returns 20 points at 0, 0, 1, 1, 2, 2 and so on, and a query at 0, in the TEXMEX formats.
@@ -61,5 +62,24 @@ func TestRunbooksParse(t *testing.T) {
 	}
 	if _, err := readRunbook("runbooks/clustered.yaml", "", 50_000); err == nil || !strings.Contains(err.Error(), "within 50000 points") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestMirrorImagesAreDistinctPermutations(t *testing.T) {
+	row := make([]byte, 128)
+	for i := range row {
+		row[i] = byte(i)
+	}
+	m := fixture.Space(128, vector.L2, vector.Uint8).Matrix(row)
+	data, err := mirrored(&m, 16)
+	fixture.Must(t, err)
+	seen := map[string]bool{}
+	for image := range slices.Chunk(data, 128) {
+		if seen[string(image)] = true; !slices.Equal(slices.Sorted(slices.Values(image)), row) {
+			t.Errorf("%v is no permutation", image)
+		}
+	}
+	if _, err := mirrored(&m, 17); err == nil || len(seen) != 16 || !slices.Equal(data[:128], row) {
+		t.Errorf("%d images; %v", len(seen), err)
 	}
 }

@@ -39,7 +39,8 @@ func main() {
 	flags.StringVar(&b.label, "label", "", "add this to the name of the file of results")
 	b.source.flags(flags)
 	root.AddCommand(b.serviceCommand(), b.searchCommand(), b.diskCommand(), b.insertCommand(), b.mergeCommand(),
-		b.sustainCommand(), b.serveCommand(), b.overloadCommand(), b.churnCommand(), b.runbookCommand(), b.gaugeCommand(), b.filterCommand(), echoCommand())
+		b.sustainCommand(), b.serveCommand(), b.overloadCommand(), b.churnCommand(), b.runbookCommand(), b.gaugeCommand(), b.filterCommand(),
+		b.scaleCommand(), echoCommand())
 	program.Exit("bench", root.ExecuteContext(program.Context()))
 }
 

@@ -64,20 +64,8 @@ func (r *serviceRun) measureBase(ctx context.Context) (err error) {
 	if _, err := s.merge(ctx, r.basePoints()); err != nil {
 		return err
 	}
-	r.BaseBytes, err = r.busyMemory(ctx)
+	r.BaseBytes, err = s.busyMemory(ctx)
 	return err
-}
-
-// busyMemory is the query process's resident memory right after it has served all queries twice.
-func (r *serviceRun) busyMemory(ctx context.Context) (int64, error) {
-	time.Sleep(3 * time.Second) // in which it returns the memory of the merged layers
-	for range 2 {
-		if _, err := r.system.searchAll(ctx, 10, 0); err != nil {
-			return 0, err
-		}
-	}
-	now, _, err := r.system.query.Memory()
-	return now, err
 }
 
 func (r *serviceRun) load(ctx context.Context) error {
@@ -95,13 +83,12 @@ func (r *serviceRun) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.ingester.Kill()
-	log, killed := s.ingester.Log(), time.Now()
-	r.logf("killed the ingester with SIGKILL (in a merge: %v)", strings.Count(log, "merge started") > strings.Count(log, "merge finished"))
-	if s.ingester, err = s.run(ctx, "ingester"); err != nil {
+	killed := s.ingester
+	if r.RecoverySeconds, err = s.crash(ctx, &s.ingester, "ingester"); err != nil {
 		return err
 	}
-	r.RecoverySeconds = time.Since(killed).Seconds()
+	log := killed.Log()
+	r.logf("killed the ingester with SIGKILL (in a merge: %v)", strings.Count(log, "merge started") > strings.Count(log, "merge finished"))
 	if err := <-produced; err != nil {
 		return err
 	}
@@ -138,7 +125,7 @@ func (r *serviceRun) measureRecall(ctx context.Context) (err error) {
 }
 
 func (r *serviceRun) measureMemory(ctx context.Context) (err error) {
-	r.QueryBytes, err = r.busyMemory(ctx)
+	r.QueryBytes, err = r.system.busyMemory(ctx)
 	r.logf("query process: %.1f MiB with %d points, %.1f MiB with %d: %.1f bytes a point, of which the PQ code is %d",
 		float64(r.BaseBytes)/(1<<20), r.basePoints(), float64(r.QueryBytes)/(1<<20), r.Points,
 		float64(r.QueryBytes-r.BaseBytes)/float64(r.Points-r.basePoints()), pq.Parts(r.system.space.Dimension, 0))

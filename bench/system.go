@@ -95,6 +95,26 @@ func (s *system) restartQuery(ctx context.Context, settings ...string) (err erro
 	return err
 }
 
+// crash kills a service, and returns the seconds until its successor is ready.
+func (s *system) crash(ctx context.Context, p **rig.Process, name string) (seconds float64, err error) {
+	(*p).Kill()
+	start := time.Now()
+	*p, err = s.run(ctx, name)
+	return time.Since(start).Seconds(), err
+}
+
+// busyMemory is the query process's resident memory right after it has served all queries twice.
+func (s *system) busyMemory(ctx context.Context) (int64, error) {
+	time.Sleep(3 * time.Second) // in which it returns the memory of the merged layers
+	for range 2 {
+		if _, err := s.searchAll(ctx, 10, 0); err != nil {
+			return 0, err
+		}
+	}
+	now, _, err := s.query.Memory()
+	return now, err
+}
+
 func (s *system) close() {
 	for _, cleanup := range slices.Backward(s.cleanups) {
 		cleanup()
