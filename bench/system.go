@@ -89,9 +89,13 @@ func (s *system) run(ctx context.Context, name string, settings ...string) (*rig
 }
 
 func (s *system) restartQuery(ctx context.Context, settings ...string) (err error) {
-	if err = s.query.Stop(); err == nil {
-		s.query, err = s.run(ctx, "query", settings...)
+	if err = s.query.Stop(); err != nil {
+		return err
 	}
+	if s.query, err = s.run(ctx, "query", settings...); err != nil {
+		return err
+	}
+	_, err = s.client.Status(ctx, client.Strong) // it is stale until it has heard from Kafka
 	return err
 }
 

@@ -74,6 +74,7 @@ type linker struct {
 	buffer  []uint32
 	arena   arena
 	cache   ssd.NodeCache
+	pacer   parallel.Pacer
 }
 
 // link picks the edges and the anchor of the new point at a place.
@@ -97,7 +98,7 @@ func (l *linker) searchOld(m *merger, number uint32, row []byte) error {
 	l.merger, l.row = m, row
 	l.numbers, l.places, l.rows = l.numbers[:0], l.places[:0], m.Space.Matrix(l.rows.Data[:0])
 	return m.old.Candidates(row, m.result.List, m.Dead, m.quantizer, m.oldCodes, &l.cache, func(slot uint32, row []byte) {
-		if slot != number {
+		if l.pacer.Step(); slot != number {
 			l.offer(slot, row)
 		}
 	})

@@ -14,7 +14,7 @@ import (
 // when another code size is asked for.
 func (m *merger) quantize(ctx context.Context) error {
 	// This searches the old LTI by its own codes, which training overwrites.
-	if err := parallel.Do(ctx, func() error { return m.chooseList(ctx) }); err != nil {
+	if err := m.chooseList(ctx); err != nil {
 		return err
 	}
 	m.quantizer, m.oldCodes = m.old.Codes()

@@ -55,11 +55,12 @@ func (m *merger) patchPhase(ctx context.Context) error {
 	var written, patched, read []item
 	for done := 0; done < m.points(); written, patched, read = patched, read, written {
 		err := parallel.For(ctx, 2+len(patched), m.Threads, func(thread, i int) (err error) {
-			switch i {
+			pacer := &patchers[thread].linker.pacer
+			switch pacer.Step(); i {
 			case 0:
-				return m.write(w, written)
+				return m.write(w, written, pacer)
 			case 1:
-				read, err = source.read(read)
+				read, err = source.read(read, pacer)
 				return err
 			}
 			return patchers[thread].patch(&patched[i-2])
@@ -71,10 +72,8 @@ func (m *merger) patchPhase(ctx context.Context) error {
 		m.report("patch", float64(done)/float64(m.points()))
 	}
 	m.result.LTI = new(ssd.Files)
-	return parallel.Do(ctx, func() (err error) {
-		*m.result.LTI, m.result.Linked, err = w.Finish()
-		return err
-	})
+	*m.result.LTI, m.result.Linked, err = w.Finish()
+	return err
 }
 
 // probes picks the points on which the new LTI will measure its recall.
@@ -103,10 +102,11 @@ type source struct {
 }
 
 // read returns the next batch, in the memory of an earlier one.
-func (s *source) read(batch []item) (_ []item, err error) {
+func (s *source) read(batch []item, pacer *parallel.Pacer) (_ []item, err error) {
 	batch = memory.Resize(batch, min(s.batchSize(), s.left))
 	s.left -= len(batch)
 	for i := 0; i < len(batch); {
+		pacer.Step()
 		var node ssd.Node
 		var record points.Record
 		number := s.order.next()
@@ -123,8 +123,9 @@ func (s *source) read(batch []item) (_ []item, err error) {
 	return batch, nil
 }
 
-func (m *merger) write(w *ssd.Writer, batch []item) (err error) {
+func (m *merger) write(w *ssd.Writer, batch []item, pacer *parallel.Pacer) (err error) {
 	for i := 0; err == nil && i < len(batch); i++ {
+		pacer.Step()
 		it := &batch[i]
 		err = w.Add(it.node, it.record, m.code(it.number), it.number < m.base)
 	}

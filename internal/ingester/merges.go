@@ -15,7 +15,6 @@ import (
 	"github.com/freshet/freshet/internal/engine"
 	"github.com/freshet/freshet/internal/manifest"
 	"github.com/freshet/freshet/internal/memory"
-	"github.com/freshet/freshet/internal/parallel"
 	"github.com/freshet/freshet/internal/store"
 	"github.com/freshet/freshet/internal/wire"
 )
@@ -115,7 +114,7 @@ func (l *loop) startMerge(ctx context.Context) {
 		defer close(finished)
 		defer l.noteProgress()()
 		defer l.metrics.advance("", 0)
-		running.Run(parallel.Background(ctx), threads, l.metrics.advance)
+		running.Run(ctx, threads, l.metrics.advance)
 	}()
 }
 
