@@ -60,7 +60,7 @@ func (e *endpoint) dispatch(to string, data []byte) {
 	}
 	c := calls.Get().(*call)
 	c.endpoint, c.to, c.data, c.arrived = e, to, data, time.Now()
-	go c.run()
+	e.limits.crew.start(c)
 }
 
 func (c *call) run() {

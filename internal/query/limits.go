@@ -18,6 +18,7 @@ const maxBytesInFlight = 64 << 20
 type limits struct {
 	admitted chan struct{}
 	bytes    atomic.Int64
+	crew     crew
 	parsing  chan struct{}
 	turns    lane
 	sweeps   lane // exact searches go apart, so that they starve no other
@@ -40,6 +41,7 @@ type scratch struct {
 func (l *limits) set(requests int) {
 	cores := runtime.GOMAXPROCS(0)
 	l.admitted, l.parsing = make(chan struct{}, requests), make(chan struct{}, cores)
+	l.crew.calls = make(chan *call)
 	l.turns = newLane(8*cores, requests) // most of them may be waiting for the disk
 	l.sweeps = newLane(max(cores/2, 1), max(requests/4, 1))
 }
@@ -107,6 +109,7 @@ func (l *limits) finishRequests() {
 	for range cap(l.admitted) {
 		l.admitted <- struct{}{}
 	}
+	close(l.crew.calls)
 }
 
 // takeTurn gives the call its scratch space, until it is dismissed.
