@@ -13,6 +13,7 @@ import (
 func TestFiltersHoldAtEverySelectivityInEveryLayer(t *testing.T) {
 	fixture.Serial(t)
 	x, centre := newIndex(t, words), fixture.Word(words, 9000)
+	x.mergeThreads = 1
 	shuffled := func(i int) int { return i * 7919 % 10_000 }
 	put := func(first, end int) {
 		for i := first; i < end; i++ {

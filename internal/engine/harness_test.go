@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"bytes"
+	"cmp"
 	"maps"
 	"testing"
 
@@ -30,6 +31,8 @@ type index struct {
 	model   fixture.Model
 	pending []points.Change
 	filter  *filter.Filter // of searches
+
+	mergeThreads int // 1 makes the same graph every time
 }
 
 func newIndex(t *testing.T, space *vector.Space, configure ...func(*engine.Options)) *index {
@@ -66,7 +69,7 @@ func (x *index) apply() {
 func (x *index) merge() merge.Result {
 	x.apply()
 	m := x.StartMerge()
-	m.Run(x.t.Context(), 2, nil)
+	m.Run(x.t.Context(), cmp.Or(x.mergeThreads, 2), nil)
 	fixture.Must(x.t, x.FinishMerge())
 	x.verify()
 	return m.Result
