@@ -36,7 +36,7 @@ func main() {
 	flags.StringVar(&b.dir, "dir", os.Getenv("BENCH_DIR"), "holds the sets, the peers, cached indexes and results")
 	flags.StringVar(&b.profile, "profile", "", "write a CPU profile here")
 	flags.BoolVar(&b.rebuild, "rebuild", false, "build Freshet's cached indexes afresh")
-	flags.StringVar(&b.label, "label", "", "add this to the name of the file of results")
+	flags.StringVar(&b.label, "label", "", "add this to the name of the file of results; churn runs whose labels start with + share a plot")
 	b.source.flags(flags)
 	root.AddCommand(b.serviceCommand(), b.searchCommand(), b.diskCommand(), b.insertCommand(), b.mergeCommand(),
 		b.sustainCommand(), b.serveCommand(), b.overloadCommand(), b.churnCommand(), b.runbookCommand(), b.gaugeCommand(), b.filterCommand(),

@@ -18,6 +18,8 @@ def panels(count: int) -> tuple[Any, list[Any]]:
 
 def recall_against_speed(results: dict[str, Any]) -> Any:
     traced = {name: r for name, r in results.items() if r["Contenders"][0].get("Curve")}
+    if not traced:
+        return None
     figure, axes = panels(len(traced))
     for ax, (name, result) in zip(axes, traced.items(), strict=True):
         for index in result["Contenders"]:
@@ -31,8 +33,11 @@ def recall_against_speed(results: dict[str, Any]) -> Any:
 
 
 def recall_over_cycles(results: dict[str, Any]) -> Any:
-    figure, axes = panels(len(results))
-    for ax, (name, runs) in zip(axes, results.items(), strict=True):
+    sets: dict[str, list[Any]] = {}
+    for name, runs in results.items():
+        sets.setdefault(name.split("+")[0], []).extend(runs)
+    figure, axes = panels(len(sets))
+    for ax, (name, runs) in zip(axes, sets.items(), strict=True):
         for run in runs:
             ax.plot(run["Cycles"], 100 * np.array(run["Recalls"]["10"]), label=f"{run['Index']}, {run['Percent']}%")
         ax.set(title=name, xlabel="cycle", ylabel="recall@10, %")
@@ -68,9 +73,9 @@ def main() -> None:
         ("serve", latency_through_a_merge),
     ):
         files = sorted(source.glob(f"{kind}-*.json"))
-        if files:
-            results = {file.stem.removeprefix(f"{kind}-"): json.loads(file.read_text()) for file in files}
-            draw(results).savefig(out / f"{kind}.png", dpi=90)
+        results = {file.stem.removeprefix(f"{kind}-"): json.loads(file.read_text()) for file in files}
+        if results and (figure := draw(results)):
+            figure.savefig(out / f"{kind}.png", dpi=90)
 
 
 if __name__ == "__main__":
