@@ -4,7 +4,7 @@ import "time"
 
 const (
 	// stride is the longest that a paced loop runs between offers of its core.
-	stride = 50 * time.Microsecond
+	stride = 20 * time.Microsecond
 	// mostCredit keeps a quiet hour from paying for a busy one.
 	mostCredit = 50 * time.Millisecond
 )
