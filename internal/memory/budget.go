@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"runtime/debug"
+	"runtime/metrics"
 	"sync"
 
 	"github.com/dustin/go-humanize"
@@ -62,5 +63,15 @@ func account(bytes int) {
 	if budget.reserved += int64(bytes); budget.bytes > 0 && os.Getenv("GOMEMLIMIT") == "" {
 		// An index that has outgrown the budget is no reason to collect all the time.
 		debug.SetMemoryLimit(max(budget.bytes*19/20-program-budget.reserved, budget.bytes/5))
+	}
+}
+
+// shrinkHeap brings the heap within a limit that has just fallen. Left alone, the collector
+// would act only as the heap is next used, by when the reserved memory has been filled.
+func shrinkHeap() {
+	held := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
+	metrics.Read(held)
+	if int64(held[0].Value.Uint64()-held[1].Value.Uint64()) > debug.SetMemoryLimit(-1) {
+		debug.FreeOSMemory()
 	}
 }

@@ -39,6 +39,7 @@ func Reserve(size int) ([]byte, error) {
 	}
 	adviseHuge(b)
 	account(size)
+	shrinkHeap()
 	return b, nil
 }
 

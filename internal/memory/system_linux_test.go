@@ -2,6 +2,7 @@ package memory
 
 import (
 	"math"
+	"runtime"
 	"runtime/debug"
 	"testing"
 	"testing/fstest"
@@ -41,5 +42,22 @@ func TestReservedMemoryComesOutOfTheHeapsShare(t *testing.T) {
 	Release(b)
 	if after := debug.SetMemoryLimit(-1); before >= Budget() || during != before-100<<20 || after != before {
 		t.Errorf("the heap's limit went from %d to %d and %d", before, during, after)
+	}
+}
+
+func TestGarbageGoesBeforeReservedMemoryIsFilled(t *testing.T) {
+	t.Setenv("GOMEMLIMIT", "")
+	SetBudget(512 << 20)
+	defer SetBudget(0)
+	runtime.KeepAlive(Enlarge([]byte{}, 256<<20))
+	b, err := Reserve(300 << 20)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer Release(b)
+	var heap runtime.MemStats
+	runtime.ReadMemStats(&heap)
+	if held := int64(heap.Sys-heap.HeapReleased) + int64(len(b)); held > Budget() {
+		t.Errorf("the process holds %v of a budget of %v", Size(held), Size(Budget()))
 	}
 }
