@@ -48,7 +48,6 @@ func (s *Service) loadSnapshots(ctx context.Context, out chan<- snapshot) error 
 			case err != nil:
 				failed, retry = m, time.Now().Add(5*time.Second)
 			default:
-				warnIfOutgrown(loaded, m)
 				loaded = m
 				s.send(ctx, out, next)
 			}
@@ -71,13 +70,13 @@ func (s *Service) loadSnapshots(ctx context.Context, out chan<- snapshot) error 
 	return nil
 }
 
-// warnIfOutgrown speaks once for each LTI. The next one's codes load beside these, and the
+// warnIfOutgrown is for each new LTI. The next one's codes load beside these, and the
 // TempIndexes need a share too, so the peak comes long after the process has seemed to fit.
-func warnIfOutgrown(was, m *manifest.Manifest) {
-	if m.LTI == nil || was != nil && was.LTI != nil && *was.LTI == *m.LTI {
+func warnIfOutgrown(lti *ssd.Files) {
+	if lti == nil {
 		return
 	}
-	if codes, budget := m.LTI.Codes.Size, memory.Budget(); 3*codes > budget {
+	if codes, budget := lti.Codes.Size, memory.Budget(); 3*codes > budget {
 		slog.Warn("the index has outgrown FRESHET_MEMORY, which may not hold both LTIs' codes as a merge ends; raise it, lower FRESHET_PQ_BYTES or add shards",
 			"codes", memory.Size(codes), "memory", memory.Size(budget))
 	}

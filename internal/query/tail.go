@@ -181,6 +181,7 @@ func (t *tail) rebase(next snapshot) {
 	if t.base = next; old.stack == nil || old.stack.LTI != next.stack.LTI {
 		t.stopGauge()
 		t.stopGauge = t.calibrate(next.stack.LTI)
+		warnIfOutgrown(m.LTI)
 		// The merged layers are garbage once the searches on them end. An idle process would
 		// hold their memory for minutes.
 		time.AfterFunc(time.Second, debug.FreeOSMemory)
